@@ -1,0 +1,108 @@
+import meshio
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+import fom
+from fom._guarded import parse_apart
+from support import damage
+
+POINTS = np.array(
+    [[9, 9, 0], [0, 0, 0], [1, 0, 0], [3, 0, 0], [0, 2, 0], [1, 2, 0], [3, 2, 0]], float
+)
+TRIANGLES = [[1, 2, 5], [1, 5, 4], [2, 3, 6], [2, 6, 5]]
+
+
+def plate(cells=None, points=POINTS):
+    """A 3 x 2 plate with an unused node. Its walls and its materials share their numbers."""
+    cells = cells or [("line", [[1, 4], [3, 6]], [1, 2]), ("triangle", TRIANGLES, [1, 1, 2, 2])]
+    tags = [np.array(tag) for _, _, tag in cells]
+    return meshio.Mesh(
+        points,
+        [(kind, np.array(nodes)) for kind, nodes, _ in cells],
+        cell_data={"gmsh:physical": tags, "gmsh:geometrical": tags},
+        field_data={"hot": [1, 1], "cold": [2, 1], "steel": [1, 2], "brick": [2, 2]},
+    )
+
+
+def sizes(path, names, **settings):
+    outputs = {name: {"integral": name} for name in names}
+    return fom.parabolic(path, dt=1, steps=1, outputs=outputs, **settings).outputs.sum(axis=1)
+
+
+@pytest.mark.parametrize("refine", [0, 2])
+@pytest.mark.parametrize("binary", [False, True])
+def test_gmsh_names_survive_reading_and_refining(tmp_path, binary, refine):
+    plate().write(tmp_path / "a.msh", "gmsh22", binary=binary)
+    found = sizes(tmp_path / "a.msh", ["hot", "cold", "steel", "brick", "domain"], refine=refine)
+    assert found == pytest.approx([2, 2, 2, 4, 6])
+
+
+def test_a_cell_in_two_groups_counts_once(tmp_path):
+    cells = [("triangle", [*TRIANGLES, *TRIANGLES[:2]], [2, 2, 2, 2, 1, 1])]
+    plate(cells).write(tmp_path / "a.msh", "gmsh22", binary=False)
+    assert sizes(tmp_path / "a.msh", ["steel", "brick", "domain"]) == pytest.approx([2, 6, 6])
+
+
+def test_groups_without_names_go_by_their_numbers(tmp_path):
+    plate([("triangle", TRIANGLES, [7, 7, 8, 8])]).write(tmp_path / "a.msh", "gmsh22")
+    assert sizes(tmp_path / "a.msh", ["7", "8"]) == pytest.approx([2, 4])
+
+
+def test_sets_of_cells_and_of_nodes(tmp_path):
+    sets = {"cell_sets": {"steel": [np.array([0, 1])]}, "point_sets": {"base": np.array([1, 2, 3])}}
+    meshio.Mesh(POINTS, [("triangle", np.array(TRIANGLES))], **sets).write(tmp_path / "a.inp")
+    assert sizes(tmp_path / "a.inp", ["steel", "base"]) == pytest.approx([2, 3])
+
+
+def test_hexahedra_with_names_as_scikit_fem_saves_them(tmp_path):
+    fom.grid([1, 2, 3], [2, 1, 2]).with_subdomains({"half": lambda x: x[0] < 0.5}).save(
+        tmp_path / "a.vtu"
+    )
+    assert sizes(tmp_path / "a.vtu", ["left", "top", "back", "half"]) == pytest.approx([6, 3, 2, 3])
+
+
+@pytest.mark.parametrize(
+    ("mesh", "message"),
+    [
+        (
+            plate([("triangle", TRIANGLES[:2], [1, 1]), ("quad", [[2, 3, 6, 5]], [2])]),
+            "mixed cell types .2 triangle and 1 quad",
+        ),
+        (plate([("triangle6", [[1, 3, 6, 2, 5, 4]], [1])]), "triangle6"),
+        (plate([("triangle", [[1, 2, 3], [1, 2, 5]], [1, 1])]), "flat or twisted"),
+        (plate([("quad", [[1, 2, 4, 5]], [1])]), "flat or twisted"),
+        (
+            plate([("line", [[1, 6]], [1]), ("triangle", TRIANGLES, [1] * 4)]),
+            "'hot' is not the side",
+        ),
+        (plate(points=POINTS + POINTS[:, :1] * [0, 0, 1]), "x-y plane"),
+    ],
+)
+def test_refusals(tmp_path, mesh, message):
+    mesh.write(tmp_path / "a.msh", "gmsh22", binary=False)
+    with pytest.raises(ValueError, match=f"a.msh: .*{message}"):
+        sizes(tmp_path / "a.msh", ["domain"])
+
+
+@pytest.mark.skipif("sys.platform != 'linux'")
+@pytest.mark.parametrize("fault", ["while True: pass", "import os; os.abort()", "bytearray(2**34)"])
+def test_a_parser_cannot_hang_crash_or_exhaust_memory(tmp_path, fault):
+    (tmp_path / "a").write_text(fault)
+    with pytest.raises(ValueError, match="damaged"):
+        parse_apart(lambda path: exec(path.read_text()), tmp_path / "a", "a mesh")
+
+
+@pytest.mark.parametrize("binary", [False, True])
+@settings(max_examples=40)
+@given(rng=st.randoms(use_true_random=True))
+def test_a_damaged_mesh_is_read_or_refused(tmp_path, binary, rng):
+    path = tmp_path / "a.msh"
+    plate().write(path, "gmsh22", binary=binary)
+    path.write_bytes(damage(path.read_bytes(), rng))
+    try:
+        outcome = sizes(path, ["domain"])[0] > 0
+    except ValueError as error:
+        outcome = "a.msh" in str(error)
+    assert outcome

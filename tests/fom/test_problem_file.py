@@ -1,0 +1,104 @@
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from numpy.testing import assert_allclose
+
+import fom
+from support import damage
+
+HEAT = """\
+# Wärme, in °C
+[time]
+step = 0.01
+steps = 500
+
+[mesh]
+size = [1]
+cells = [133]
+
+[pde]
+diffusion = 0.1
+
+[boundary]
+dirichlet = ["left"]
+flux = ["right"]
+
+[outputs]
+tip = { point = [1.0] }
+"""
+
+
+def load(folder, data):
+    (folder / "p.toml").write_bytes(data.encode() if isinstance(data, str) else data)
+    return fom.load(folder / "p.toml")
+
+
+@pytest.mark.parametrize("ending", ["\n", "\r\n", "\r"])
+@pytest.mark.parametrize(
+    "encoding", ["utf-8", "utf-8-sig", "utf-16", "utf-16-be", "utf-32", "cp1252"]
+)
+def test_the_rod_however_it_was_saved(tmp_path, encoding, ending):
+    problem = load(tmp_path, HEAT.replace("\n", ending).encode(encoding))
+    stiffness = 13.3 * (np.eye(133, k=1) + np.eye(133, k=-1) - np.diag([2] * 132 + [1]))
+    assert_allclose(problem.stiffness.toarray(), stiffness, atol=1e-10)
+    assert_allclose(problem.outputs, np.eye(133)[-1:], atol=1e-12)
+    assert (problem.dt, problem.steps, problem.theta) == (0.01, 500, 1)
+    assert (problem.input_names, problem.output_names) == (("right",), ("tip",))
+
+
+def test_a_guessed_code_page_is_reported_where_it_matters(tmp_path):
+    with pytest.warns(UserWarning, match="Windows-1252"):
+        problem = load(tmp_path, HEAT.replace("tip", '"Fühler"').encode("cp1252"))
+    assert problem.output_names == ("Fühler",)
+
+
+def test_paths_are_relative_to_the_file(tmp_path):
+    np.savez(tmp_path / "m.npz", K=-np.eye(2), B=np.ones((2, 3)))
+    np.save(tmp_path / "c.npy", [1, 2])
+    text = '[matrices]\nfile = "m.npz"\nC = "c.npy"\nnames = { A = "K" }'
+    problem = load(tmp_path, "[time]\nstep = 1\nsteps = 2\nscheme = 0.25\n" + text)
+    assert (problem.theta, problem.input_names) == (0.25, ("u1", "u2", "u3"))
+    assert_allclose(problem.outputs, [[1, 2]])
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "message"),
+    [
+        ("diffusion", "difusion", r"'difusion' in \[pde\]; did you mean 'diffusion'"),
+        ("steps", "stpes", "did you mean 'steps'"),
+        ("[boundary]", "[boundry]", "did you mean 'boundary'"),
+        ("[boundary]", "", r"'dirichlet' in \[pde\]; it belongs in \[boundary\]"),
+        ("step = 0.01", "", r"\[time\] step is missing"),
+        ("500", "5e2", r"\[time\] steps must be a whole number"),
+        ("500", "500\nscheme = 'crank-nicholson'", "did you mean 'crank-nicolson'"),
+        ("500", "9999999999", "beyond the limit"),
+        ("0.01", "nan", "finite"),
+        ("0.01", "0,01", "not valid TOML.*line 3"),
+        ("= 0.1", "= '__import__(1)'", "formulas are not evaluated"),
+        ("= 0.1", "= true", "diffusion must be a number"),
+        ("= 0.1", "= -0.1", "diffusion must not be negative"),
+        ('["left"]', '"left"', "dirichlet must be a list"),
+        ('["left"]', '["top"]', "unknown boundary 'top'.*left, right"),
+        ('["left"]', '["right"]', "named twice"),
+        ("[1.0]", "[1.5]", "outside the mesh"),
+        ("cells = [133]", "file = 'a.msh'", "either file, or both size and cells"),
+        ("size = [1]\ncells = [133]", "file = 'a.msh'", "a.msh: there is no such file"),
+        ("[pde]", "[matrices]\n[pde]", "exactly one of"),
+        ("[mesh]\nsize = [1]\ncells = [133]", "[matrices]", r"\[pde\] goes with \[mesh\]"),
+    ],
+)
+def test_mistakes_name_the_file_and_the_cause(tmp_path, old, new, message):
+    with pytest.raises(ValueError, match=f"p.toml: .*{message}"):
+        load(tmp_path, HEAT.replace(old, new))
+
+
+@pytest.mark.filterwarnings("ignore:.*Windows-1252")
+@settings(max_examples=300)
+@given(rng=st.randoms(use_true_random=True))
+def test_a_damaged_file_is_read_or_refused(tmp_path, rng):
+    try:
+        outcome = load(tmp_path, damage(HEAT.replace("133", "4").encode(), rng)).n_states > 0
+    except ValueError as error:
+        outcome = "p.toml" in str(error)
+    assert outcome

@@ -1,0 +1,127 @@
+"""Plain dense algebra, as the independent route to what the tests expect."""
+
+import os
+import shutil
+import subprocess
+import time
+from pathlib import Path
+
+import numpy as np
+import psutil
+import pytest
+
+ROOT = Path(__file__).parents[1]
+EXAMPLES = ROOT / "docs" / "examples"
+_DATA = os.environ.get("CERTIROM_DATA") and os.path.abspath(os.environ["CERTIROM_DATA"])
+
+
+class DenseBox:
+    """`w[k+1] = a w[k] + b g[k+1] + offset`, one step at a time. It counts what it is asked."""
+
+    def __init__(self, a, b, offset=0.0):
+        self.a, self.b, self.offset = np.asarray(a), np.asarray(b), offset
+        self.n_states, self.n_inputs = self.b.shape
+        self.steps = self.runs = 0
+
+    def step(self, w, g, k):
+        return w @ self.a.T + g @ self.b.T + self.offset
+
+    def query(self, initial, inputs):
+        self.runs += len(initial)
+        self.steps += len(initial) * inputs.shape[2]
+        states = [initial]
+        with np.errstate(all="ignore"):
+            for k in range(inputs.shape[2]):
+                states.append(self.step(states[-1], inputs[:, :, k], k))
+        return np.stack(states, axis=2)
+
+
+def operators(problem):
+    """The dense A and B of a problem, from the formula of the θ-scheme."""
+    m, k, f = (x.toarray() for x in (problem.mass, problem.stiffness, problem.load))
+    left = m - problem.theta * problem.dt * k
+    right = m + (1 - problem.theta) * problem.dt * k
+    return np.linalg.solve(left, right), np.linalg.solve(left, problem.dt * f)
+
+
+def random_system(rng, n, p, radius=0.9, skew=0.5):
+    """A stable system that is not normal."""
+    upper = (
+        np.diag(rng.uniform(-radius, radius, n))
+        + skew * np.triu(rng.normal(size=(n, n)), 1) / n**0.5
+    )
+    q = np.linalg.qr(rng.normal(size=(n, n)))[0]
+    return DenseBox(q @ upper @ q.T, rng.normal(size=(n, p)))
+
+
+def trajectory(box, inputs, initial=None):
+    initial = np.zeros(box.n_states) if initial is None else initial
+    return np.array(box.query(initial[None].copy(), inputs[None].copy())[0], dtype=float)
+
+
+def unseen(p, steps, seed=1):
+    """Sines plus square waves."""
+    rng, t = np.random.default_rng(seed), np.arange(1, steps + 1) / steps
+    slow, fast = rng.uniform(3, 25, (p, 1)), rng.uniform(10, 60, (p, 1))
+    return np.sin(slow * t) + 0.5 * np.sign(np.sin(fast * t))
+
+
+def checked_ratio(model, box, inputs, initial=None, outputs=None):
+    """Assert every bound at every step, with no tolerance. Return Σ upper / Σ error."""
+    run, states = model.predict(inputs, initial), trajectory(box, inputs, initial)
+    error = np.linalg.norm(states - run.states(), axis=0)
+    assert (error <= run.upper).all()
+    assert (run.lower <= error).all()
+    if outputs is not None:
+        assert (np.abs(outputs @ states - run.outputs) <= run.output_error).all()
+    return run.upper.sum() / error.sum() if error.any() else 1.0
+
+
+def public_data(name):
+    """A public system or mesh, which is not part of the project."""
+    if not _DATA:
+        pytest.skip("CERTIROM_DATA is not set")
+    return Path(_DATA, name)
+
+
+def compile_example(folder):
+    """Put the C solver and its problem file into `folder`."""
+    compiler = shutil.which("cc") or shutil.which("gcc") or pytest.skip("there is no C compiler")
+    source, program = EXAMPLES / "heat_solver.c", folder / "heat_solver"
+    subprocess.run([compiler, "-O2", "-Wall", "-Werror", "-o", program, source], check=True)
+    return Path(shutil.copy(EXAMPLES / "plate.toml", folder))
+
+
+def damage(data, rng):
+    """Cut, overwrite, repeat or drop a part of a file."""
+    data, at, length = bytearray(data), rng.randrange(len(data)), rng.randint(1, 12)
+    match rng.randrange(5):
+        case 0:
+            del data[at:]
+        case 1:
+            data[at : at + length] = rng.randbytes(length)
+        case 2:
+            del data[at : at + length]
+        case 3:
+            data[at:at] = data[at : at + length]
+        case 4:
+            data[at : at + 1] = rng.choice([b"-", b"9" * 11, b"\n", b"\0", b'"', b"1e999", b"nan"])
+    return bytes(data)
+
+
+def wait_until(condition, what):
+    deadline = time.monotonic() + 30
+    while not condition():
+        assert time.monotonic() < deadline, f"gave up waiting for {what}"
+        time.sleep(0.01)
+
+
+def assert_gone(pids):
+    def alive(pid):
+        try:
+            return psutil.Process(pid).status() != psutil.STATUS_ZOMBIE
+        except psutil.NoSuchProcess:
+            return False
+
+    assert pids
+    wait_until(lambda: not any(map(alive, pids)), "processes to end")
