@@ -1,0 +1,73 @@
+"""Checks on what callers pass in. Every failure is a `ValueError`."""
+
+import math
+import numbers
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+Array = NDArray[np.float64]
+
+
+def count(value: object, name: str, least: int = 1) -> int:
+    """Return `value` as a whole number."""
+    if isinstance(value, bool) or not isinstance(value, numbers.Integral) or int(value) < least:
+        raise ValueError(f"{name} must be a whole number of at least {least}, not {value!r}")
+    return int(value)
+
+
+def positive(value: object, name: str, below: float = math.inf) -> float:
+    """Return `value` as a float in the open interval (0, below)."""
+    if isinstance(value, numbers.Real) and not isinstance(value, bool) and 0 < float(value) < below:
+        return float(value)
+    wanted = "a positive number" if below == math.inf else f"a number between 0 and {below:g}"
+    raise ValueError(f"{name} must be {wanted}, not {value!r}")
+
+
+def real_array(values: ArrayLike, name: str) -> Array:
+    """Return `values` as an array of finite doubles."""
+    try:
+        array = np.asarray(values)
+    except ValueError:
+        raise ValueError(f"{name} has rows of different lengths") from None
+    if array.dtype.kind == "c":
+        raise ValueError(f"{name} must be real, but holds complex values")
+    if array.dtype.kind not in "biuf":
+        raise ValueError(f"{name} must be a dense array of numbers, not of {array.dtype}")
+    if np.ma.is_masked(values):
+        raise ValueError(f"{name} has masked values: fill them in")
+    if not np.isfinite(array).all():
+        index = tuple(np.argwhere(~np.isfinite(array))[0].tolist())
+        raise ValueError(f"{name} holds NaN or an infinite value at index {index}")
+    return array.astype(np.float64, copy=False)
+
+
+def rows(values: ArrayLike, width: int, name: str) -> Array:
+    """Return one vector (N,), or a list of them, as rows (r, N)."""
+    array = real_array(values, name)
+    if array.ndim not in (1, 2) or array.shape[-1] != width:
+        raise ValueError(f"{name} must have shape (r, {width}) or ({width},), not {array.shape}")
+    return np.atleast_2d(array)
+
+
+def input_array(inputs: ArrayLike, n_inputs: int) -> Array:
+    """Return an input trajectory with shape (p, K)."""
+    array = real_array(inputs, "inputs")
+    if n_inputs == 1 and array.ndim == 1:
+        return array[None]
+    if array.ndim != 2 or len(array) != n_inputs:
+        expected = f"({n_inputs}, K)" + (" or (K,)" if n_inputs == 1 else "")
+        raise ValueError(
+            f"inputs must have shape {expected}, with time along the last axis, not {array.shape}"
+        )
+    return array
+
+
+def state_vector(initial: ArrayLike | None, n_states: int) -> Array:
+    """Return an initial state with shape (N,). None stands for zero."""
+    if initial is None:
+        return np.zeros(n_states)
+    array = real_array(initial, "initial")
+    if array.shape != (n_states,):
+        raise ValueError(f"initial must have shape ({n_states},), not {array.shape}")
+    return array

@@ -1,0 +1,97 @@
+"""Numbers ξ[l] ≥ ‖Aˡ‖₂ for every l, from a block of random initial states."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.special import gammaincinv
+
+from ._algebra import gram_matrices, largest_singular_values, triangle
+from ._box import explosion, piece_length
+from ._checks import Array
+from ._convolution import convolve
+from ._system import System
+
+_CONTRACTED = 0.5
+_FIRST_PIECE = 32
+_FIRST_DROP = 256
+_DROPPED_SHARE = 0.05
+_FEWEST_RUNS = 4
+
+
+@dataclass(frozen=True, eq=False)
+class Growth:
+    """ξ[0], ..., ξ[L]. Beyond L, `‖A^(qL + l)‖ ≤ ξ[L]^q ξ[l]` takes over."""
+
+    xi: Array
+
+    @property
+    def period(self) -> int:
+        """The number L of steps that were probed."""
+        return len(self.xi) - 1
+
+    @property
+    def contracts(self) -> bool:
+        """Whether old errors are known to fade."""
+        return bool(self.xi[-1] < 1)
+
+    def accumulate(self, errors: Array) -> Array:
+        """Bound what `errors[l]`, made at step l, add up to: `Σ_l ξ[k - l] errors[l]`."""
+        total, period = convolve(self.xi[:-1], errors), self.period
+        with np.errstate(over="ignore"):
+            for start in range(period, len(total), period) if self.xi[-1] else ():
+                later = total[start : start + period]
+                later += self.xi[-1] * total[start - period : start - period + len(later)]
+        return total
+
+
+def probe_growth(
+    system: System, horizon: int, failure_probability: float, noise: float, rng: np.random.Generator
+) -> Growth:
+    """Return ξ, which fails to bound some ‖Aˡ‖₂ with at most the given probability.
+
+    For Gaussian Z with M columns and the top right singular vector v of Aˡ,
+    `‖Aˡ Z‖₂ ≥ ‖Aˡ‖₂ ‖Zᵀ v‖`, and `‖Zᵀ v‖²` is χ² with M degrees of freedom.
+    Diffusion soon leaves `Aˡ Z` with few large singular values, and only those are run on.
+    """
+    n = system.solver.n_states
+    share = failure_probability / horizon
+    samples = max(16, 2 * math.ceil(-0.7 * math.log10(share)))
+    unlucky = math.sqrt(2 * gammaincinv(samples / 2, share))
+
+    block = rng.standard_normal((samples, n))
+    xi = largest_singular_values(gram_matrices(block[:, :, None])) / unlucky
+    dropped: dict[int, float] = {}  # the norm of what was taken out of the block at each step
+    while (done := len(xi) - 1) < horizon and not (done and xi[-1] < _CONTRACTED):
+        if done >= max([_FIRST_DROP, *(2 * step for step in dropped)]):
+            block, dropped[done] = _thinned(block, _DROPPED_SHARE / xi.max())
+        length = min(horizon - done, piece_length(len(block), n), max(_FIRST_PIECE, done))
+        states = system.free_runs(block, length)
+        norms = largest_singular_values(gram_matrices(states))
+        # What was dropped at step s has grown at most ξ[l - s] times, and that ξ is known by now.
+        for part in np.split(norms, range(_FIRST_DROP, length, _FIRST_DROP)):
+            for step, norm in dropped.items():
+                part = np.hypot(part, norm * xi[len(xi) - step :][: len(part)])
+            xi = np.append(xi, part / unlucky)
+        block = states[:, :, -1].copy()
+        _refuse_explosion(xi, finished=done + length == horizon)
+
+    xi[1:] += noise * xi[:-1]
+    xi[0] = 1
+    return Growth(xi)
+
+
+def _thinned(block: Array, share: float) -> tuple[Array, float]:
+    """Mix the runs, and drop those below `share` of the largest. Return the rest, and the loss."""
+    mixes, values, _ = np.linalg.svd(triangle(block.T).T, full_matrices=False)
+    large = int((values > share * values[0]).sum())
+    kept = max(_FEWEST_RUNS, large + large % 2)  # an even number suits two workers
+    return mixes[:, :kept].T @ block, float(values[kept:].max(initial=0))
+
+
+def _refuse_explosion(norms: Array, *, finished: bool) -> None:
+    """A transient may be large, but it levels off. What keeps multiplying is an instability."""
+    gain, steps = norms[-1] / norms[0], len(norms) - 1
+    keeps_growing = steps > 1 and norms[-1] > 8 * norms[(steps + 1) // 2]
+    if keeps_growing and gain > (1e3 if finished else 1e12):
+        raise explosion(f"with no input, a state grows {gain:.1e} times in {steps} steps")

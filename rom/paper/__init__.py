@@ -1,0 +1,30 @@
+"""The method of Uy and Peherstorfer (arXiv:2005.05890), as printed.
+
+`offline` and `online` are Algorithm 2. The other functions are its steps, one by one.
+"""
+
+from ._algorithm import Estimate, LearnedModel, offline, online
+from ._bounds import output_bound, state_bound
+from ._growth import power_norms, probability_lower_bound, sample_growth
+from ._inference import ResidualOperators, infer_operators, infer_residual_operators
+from ._sampling import Reprojection, pod, reproject, reproject_orders, snapshots
+
+__all__ = [
+    "Estimate",
+    "LearnedModel",
+    "Reprojection",
+    "ResidualOperators",
+    "infer_operators",
+    "infer_residual_operators",
+    "offline",
+    "online",
+    "output_bound",
+    "pod",
+    "power_norms",
+    "probability_lower_bound",
+    "reproject",
+    "reproject_orders",
+    "sample_growth",
+    "snapshots",
+    "state_bound",
+]
