@@ -1,0 +1,1 @@
+"""All that joins `fom` and `rom`. Only its command line is public."""

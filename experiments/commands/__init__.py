@@ -1,0 +1,1 @@
+"""What `learn`, `predict` and `verify` do."""

@@ -1,0 +1,233 @@
+"""Tables of inputs: finding their columns, and putting their rows on the time grid."""
+
+import math
+import re
+import unicodedata
+import warnings
+from collections.abc import Sequence
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+
+from fom._checks import MAX_STEPS, choices
+from fom._text import decode, unicode_encoding
+from rom._checks import Array
+
+from .cells import DELIMITERS, Line, is_numeric, numbers, split
+from .labels import Labels
+
+_TIME = ("t", "time")
+_SOURCE = "source"
+_CODE_PAGES = ("cp1252", "cp1250", "cp1251", "cp1253", "cp1254", "cp932", "cp850", "mac-roman")
+_HEADER_WITHIN = 100  # lines
+_TIME_SLACK = 0.01  # steps, for times that were rounded when saved
+
+
+class _Table(NamedTuple):
+    inputs: dict[str, Array]
+    times: Array | None
+    rows: int
+
+
+class _Header(NamedTuple):
+    matches: tuple[int, int]  # known cells, and minus the unknown ones
+    position: int
+    delimiter: str
+    cells: list[str]
+
+
+def read_inputs(path: Path, labels: Labels) -> Array:
+    """Return the inputs g (p, K) that a table describes."""
+    data = path.read_bytes()
+    try:
+        if data.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
+            raise ValueError("it is a workbook: save its sheet as CSV")
+        return _on_grid(_parse(data, labels.inputs), labels, path)
+    except ValueError as error:
+        raise ValueError(f"{path}: {error}") from None
+
+
+def _parse(data: bytes, names: Sequence[str]) -> _Table:
+    # Only the header's names depend on the code page, so the one that matches best is right.
+    page = _CODE_PAGES[0]
+    if unicode_encoding(data) is None:
+        page = max(_CODE_PAGES, key=lambda x: _find_header(_lines(data[:65536], x), names).matches)
+    lines = _lines(data, page)
+    header = _find_header(lines, names)
+    if header.matches[0] and not is_numeric(lines[header.position]):
+        return _with_header(lines, header, names)
+    if header.matches[0] and not header.matches[1]:
+        raise ValueError(
+            f"row {lines[header.position].row} could be numbers or the inputs' names: "
+            "add a time column t"
+        )
+
+    lines = _without_comments(lines)
+    if not lines:
+        raise ValueError("it has no rows of numbers")
+    if not is_numeric(lines[0]):
+        raise ValueError(
+            f"no header names its columns, and row {lines[0].row} is not numbers: "
+            f"{lines[0].text.strip()[:60]!r}. Expected the columns {_expected(names)}"
+        )
+    return _without_header(lines, names)
+
+
+def _lines(data: bytes, code_page: str) -> list[Line]:
+    numbered = map(Line._make, enumerate(decode(data, code_page).split("\n"), start=1))
+    return [x for x in numbered if not re.fullmatch(r'[\s,;|"]*|"?sep=."?\s*', x.text)]
+
+
+def _without_comments(lines: Sequence[Line]) -> list[Line]:
+    """A comment has a space after its sign, unlike a spreadsheet's #N/A."""
+    return [line for line in lines if not re.match(r"\s*[#%]+(\s|$)", line.text)]
+
+
+def _key(name: str) -> str:
+    return " ".join(unicodedata.normalize("NFKC", name).casefold().split())
+
+
+def _meaning(cell: str, names: Sequence[str]) -> str | None:
+    """The input that a header cell names, or "" for the time, or None."""
+    for spelling in (cell, cell.removeprefix("'"), cell.strip("'")):
+        alike = [name for name in names if _key(name) == _key(spelling)]
+        if spelling in names or len(alike) == 1:
+            return spelling if spelling in names else alike[0]
+        if _key(spelling) in _TIME:
+            return ""
+    return None
+
+
+def _find_header(lines: Sequence[Line], names: Sequence[str]) -> _Header:
+    """The line, and the delimiter, that give the most known names. What is above is a title."""
+    best = _Header((0, 0), 0, ",", [])
+    for position, line in enumerate(lines[:_HEADER_WITHIN]):
+        if position and is_numeric(line):
+            continue
+        bare = Line(line.row, re.sub(r"^\s*[#%]+", "", line.text))
+        for delimiter in DELIMITERS:
+            cells = split(bare, delimiter)
+            known = [_meaning(cell, names) is not None for cell in cells if cell]
+            if (matches := (known.count(True), -known.count(False))) > best.matches:
+                best = _Header(matches, position, delimiter, cells)
+    return best
+
+
+def _expected(names: Sequence[str]) -> str:
+    optional = ["t", *(name for name in names if name == _SOURCE)]
+    needed = ", ".join(name for name in names if name != _SOURCE) or "(none)"
+    return f"{needed}, and optionally {' and '.join(optional)}"
+
+
+def _with_header(lines: Sequence[Line], header: _Header, names: Sequence[str]) -> _Table:
+    row, cells = lines[header.position].row, [cell for cell in header.cells if cell]
+    meanings = [_meaning(cell, names) for cell in cells]
+    missing = [name for name in names if name not in meanings and name != _SOURCE]
+    for cell, meaning in zip(cells, meanings, strict=True):
+        if meaning is None:
+            lacks = f" The column {missing[0]!r} is missing." if missing else ""
+            raise ValueError(
+                f"row {row}: unknown column {cell[:40]!r}; {choices(cell, ['t', *names])}.{lacks}"
+            )
+        if meanings.count(meaning) > 1:
+            raise ValueError(f"row {row}: the column {meaning or 't'!r} appears twice")
+    if missing:
+        raise ValueError(
+            f"row {row}: the column {missing[0]!r} is missing; expected {_expected(names)}"
+        )
+    for line in lines[: header.position]:
+        if is_numeric(line) and len(split(line, header.delimiter)) >= len(cells):
+            raise ValueError(f"row {line.row} holds numbers, but is above the header in row {row}")
+
+    body = _without_comments(lines[header.position + 1 :])
+    if not body:
+        raise ValueError(f"it has no rows of numbers below its header in row {row}")
+    delimiter = header.delimiter
+    if len(header.cells) == 1:
+        delimiter = "\t"  # in a single column, a comma is a decimal mark
+    elif delimiter == "\t" and "\t" not in body[0].text:
+        delimiter = " "
+    values = numbers(body, delimiter, header.cells)
+    return _table(dict(zip(map(str, meanings), values, strict=True)), body)
+
+
+def _without_header(lines: Sequence[Line], names: Sequence[str]) -> _Table:
+    """Try every delimiter and every layout. Exactly one reading must make sense."""
+    needed = [name for name in names if name != _SOURCE]
+    layouts = {tuple(x) for x in (names, needed, ["", *names], ["", *needed]) if x}
+    readings: list[_Table] = []
+    faults = []
+    for delimiter in DELIMITERS:
+        width = len([cell for cell in split(lines[0], delimiter) if cell])
+        for layout in (layout for layout in sorted(layouts) if len(layout) == width):
+            try:
+                values = numbers(lines, delimiter, [name or "t" for name in layout])
+                reading = _table(dict(zip(layout, values, strict=True)), lines)
+            except ValueError as error:
+                faults.append((-width, str(error)))
+            else:
+                if not any(_same(reading, other) for other in readings):
+                    readings.append(reading)
+    if len(readings) == 1 and not _is_doubtful(readings[0], faults, lines):
+        return readings[0]
+    if faults and not readings:
+        raise ValueError(min(faults)[1] + " (it has no header)")
+    cause = "can be read in more than one way" if readings else "has the wrong number of columns"
+    raise ValueError(f"it has no header, and {cause}. Add a header with {_expected(names)}")
+
+
+def _is_doubtful(reading: _Table, faults: list[tuple[int, str]], lines: Sequence[Line]) -> bool:
+    """`0,5` `1,3` `1,4` may be times with a mistake in them, rather than decimal commas."""
+    if reading.times is not None or not faults or len(reading.inputs) > 1:
+        return False
+    whole = np.trunc(next(iter(reading.inputs.values())))
+    return all("," in line.text for line in lines) and 2 * (np.diff(whole) > 0).sum() >= len(whole)
+
+
+def _same(a: _Table, b: _Table) -> bool:
+    if (a.times is None) != (b.times is None) or a.inputs.keys() != b.inputs.keys():
+        return False
+    return all(np.array_equal(a.inputs[name], b.inputs[name]) for name in a.inputs)
+
+
+def _table(columns: dict[str, Array], lines: Sequence[Line]) -> _Table:
+    times = columns.pop("", None)
+    if times is not None and not (rising := times[1:] > times[:-1]).all():
+        i = int(rising.argmin()) + 1
+        raise ValueError(
+            f"row {lines[i].row}: times must increase, but {times[i]:g} follows {times[i - 1]:g}"
+        )
+    return _Table(columns, times, len(lines))
+
+
+def _on_grid(table: _Table, labels: Labels, path: Path) -> Array:
+    ones, times, dt = np.ones(table.rows), table.times, labels.dt
+    samples = [table.inputs.get(name, ones) for name in labels.inputs]
+    if times is None:
+        return np.array(samples)
+    if dt is None:
+        raise ValueError(
+            "it has a time column, but the model was saved from Python and has no time step: "
+            "drop that column, and give one row for each step"
+        )
+
+    theta, first, last = labels.theta or 0.0, float(times[0]), float(times[-1])
+    if first > dt * ((theta == 1) + _TIME_SLACK):  # backward Euler has no use for u(0)
+        raise ValueError(f"its times start at {first:g}: add a row for t = 0")
+    if last / dt > MAX_STEPS:
+        raise ValueError(
+            f"its last time, {last:g}, is {last / dt:.3g} steps of {dt:g} away, "
+            f"beyond the limit of {MAX_STEPS:,}"
+        )
+    steps = math.floor(max(last / dt, 0) + _TIME_SLACK)
+    if steps < 1:
+        raise ValueError(f"its last time, {last:g}, is less than one step of {dt:g}")
+    if last / dt - steps > _TIME_SLACK or first < -_TIME_SLACK * dt:
+        warnings.warn(
+            f"{path} covers t = {first:g} to {last:g}, but the steps cover 0 to {steps * dt:g}",
+            stacklevel=2,
+        )
+    u = np.array([np.interp(dt * np.arange(steps + 1), times, x) for x in samples])
+    u = u.reshape(len(samples), steps + 1)
+    return theta * u[:, 1:] + (1 - theta) * u[:, :-1]

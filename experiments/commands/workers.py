@@ -1,0 +1,124 @@
+"""Executors for `--jobs` and `--scheduler`."""
+
+import multiprocessing
+import os
+import signal
+import sys
+import threading
+import time
+from collections.abc import Callable, Iterator
+from concurrent.futures import Executor, Future, ProcessPoolExecutor
+from concurrent.futures.process import BrokenProcessPool
+from contextlib import contextmanager
+from typing import Any
+
+from threadpoolctl import threadpool_limits
+
+_THREAD_VARIABLES = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS")
+
+
+@contextmanager
+def workers(jobs: int | None, scheduler: str | None) -> Iterator[Executor | None]:
+    """Yield the executor that the options ask for, or None."""
+    if jobs is not None and scheduler is not None:
+        raise ValueError("give --jobs or --scheduler, not both")
+    if scheduler is not None:
+        with _cluster(scheduler) as executor:
+            yield executor
+    elif jobs is not None and jobs > 1:
+        with _local_pool(jobs) as executor:
+            yield executor
+    else:
+        yield None
+
+
+@contextmanager
+def _cluster(address: str) -> Iterator[Executor]:
+    try:
+        from distributed import Client, KilledWorker
+    except ImportError:
+        raise ImportError(
+            '--scheduler needs the extra "dask": in the project\'s folder, pip install ".[dask]"'
+        ) from None
+    try:
+        client = Client(address, timeout=10, set_as_default=False)
+    except (OSError, ValueError) as error:
+        raise OSError(f"no Dask scheduler answers at {address} ({error})") from None
+    with client:
+        try:
+            yield client.get_executor(pure=False)  # the audit repeats a query on purpose
+        except KilledWorker:
+            raise OSError("one query killed several Dask workers in turn: see their logs") from None
+
+
+@contextmanager
+def _local_pool(jobs: int) -> Iterator[Executor]:
+    """Workers stop when the pipe to them closes: on leaving this block, and if we are killed."""
+    context = multiprocessing.get_context("fork" if sys.platform == "linux" else "spawn")
+    reader, writer = context.Pipe(duplex=False)
+    cores = len(os.sched_getaffinity(0)) if sys.platform == "linux" else os.cpu_count() or 1
+    pool = _Pool(jobs, context, _Worker.start, (reader, writer, max(1, cores // jobs)))
+    try:
+        with threadpool_limits(1):  # our idle BLAS threads would spin on the workers' cores
+            yield pool
+    except BrokenProcessPool:
+        raise OSError("a worker died, perhaps for lack of memory: use fewer --jobs") from None
+    finally:
+        writer.close()
+        pool.shutdown(cancel_futures=True)
+        reader.close()
+
+
+class _Pool(ProcessPoolExecutor):
+    def submit(self, fn: Callable[..., Any], /, *args: Any, **kwargs: Any) -> Future[Any]:
+        return super().submit(_Worker.run, fn, *args, **kwargs)
+
+
+class _Worker:
+    """The state of a worker process. Once told to stop, it unwinds its task and takes no more."""
+
+    busy = False
+    stopped = False
+
+    @classmethod
+    def start(cls, reader: Any, writer: Any, threads: int) -> None:
+        writer.close()
+        threadpool_limits(threads)
+        for name in _THREAD_VARIABLES:  # for the programs that it runs
+            os.environ[name] = str(threads)
+        for stop in (signal.SIGINT, signal.SIGTERM):
+            signal.signal(stop, cls._stop)
+        threading.Thread(target=cls._watch, args=(reader,), daemon=True).start()
+
+    @classmethod
+    def run(cls, fn: Callable[..., Any], /, *args: Any, **kwargs: Any) -> Any:
+        try:
+            cls.busy = True
+            if cls.stopped:
+                raise KeyboardInterrupt
+            return fn(*args, **kwargs)
+        finally:
+            cls.busy = False
+
+    @classmethod
+    def _stop(cls, number: int, _: object) -> None:
+        if number == signal.SIGTERM:  # a broken pool sends this, and waits for the exit
+            threading.Thread(target=cls._exit_when_idle, daemon=True).start()
+        first, cls.stopped = not cls.stopped, True
+        if first and cls.busy:  # only once, so that nothing interrupts the cleaning up
+            raise KeyboardInterrupt
+
+    @classmethod
+    def _watch(cls, reader: Any) -> None:
+        reader.poll(None)
+        os.kill(os.getpid(), signal.SIGINT)
+        parent = multiprocessing.parent_process()
+        assert parent is not None
+        parent.join()
+        cls._exit_when_idle()
+
+    @classmethod
+    def _exit_when_idle(cls) -> None:
+        while cls.busy:
+            time.sleep(0.01)
+        os._exit(1)

@@ -1,0 +1,1 @@
+"""The paper's figures, and one of our own: computed, checked, and then drawn."""

@@ -1,0 +1,120 @@
+"""Drawing a computed figure."""
+
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.ticker import MaxNLocator
+
+from ..style import BLACK, BLUE, GREEN, ORANGE, PURPLE, RED, SKY, legend_below, picture
+from .results import Panel, Result
+
+
+def _look(label: str, color: str, marker: str, size: float, line: str = "-") -> dict[str, Any]:
+    return {"label": label, "color": color, "marker": marker, "markersize": size, "linestyle": line}
+
+
+# Curves that may coincide differ in the shape and the size of their open markers.
+_LOOKS = {
+    "error": _look("true error", BLACK, ".", 6) | {"markerfacecolor": BLACK},
+    "intrusive": _look("intrusive", BLUE, "o", 8),
+    "learned": _look("learned", RED, "x", 5, "--"),
+    "deterministic": _look("deterministic", GREEN, "+", 7, ":"),
+    "gamma_7": _look("learned, γ = 7", RED, "x", 5, "--"),
+    "gamma_20": _look("learned, γ = 20", GREEN, "^", 5, "-."),
+    "gamma_50": _look("learned, γ = 50", PURPLE, "s", 5, ":"),
+    "m_35": _look("learned, $M$ = 35", RED, "x", 5, "--"),
+    "m_100": _look("learned, $M$ = 100", GREEN, "+", 8, "-."),
+    "m_500": _look("learned, $M$ = 500", PURPLE, "s", 8, ":"),
+    "lower": _look("our lower bound", ORANGE, "v", 9, ":"),
+    "upper": _look("our upper bound", BLUE, "^", 9, "--"),
+    "paper": _look("the paper's bound", RED, "x", 5, "--"),
+}
+
+
+def draw(result: Result, path: Path, *, quick: bool) -> None:
+    """Draw the panels side by side."""
+    amount, flat = len(result.panels), result.panels[0].kind in ("field", "domain")
+    width = 4.9 * max(amount, 1.5) if flat else max(5.0, 3.9 * amount)
+    with picture(path, width, 2.9 if flat else 3.8) as figure:
+        for letter, panel, axes in zip(
+            "abc", result.panels, figure.subplots(1, amount, squeeze=False)[0], strict=False
+        ):
+            _PAINTERS[panel.kind](axes, panel)
+            if amount > 1:
+                axes.set_title(f"({letter}) {panel.title}")
+        if quick:
+            figure.suptitle(f"{result.title}\nQUICK RUN: reduced sizes, not the paper's", color=RED)
+        else:
+            figure.suptitle(result.title)
+        legend_below(figure, 3 if len(result.panels[0].columns) > 5 and amount < 3 else None)
+
+
+def _orders(axes: Axes, panel: Panel) -> None:
+    for name, values in list(panel.columns.items())[1:]:
+        axes.plot(panel.columns["n"], values, **_LOOKS[name])
+    _order_axes(axes, panel)
+
+
+def _spread(axes: Axes, panel: Panel) -> None:
+    n, intrusive, mean, least, most = panel.columns.values()
+    axes.plot(n, intrusive, **_LOOKS["intrusive"])
+    look = _look("learned: mean, with least and largest", RED, "", 0, "--")
+    axes.errorbar(n, mean, yerr=[mean - least, most - mean], capsize=3, **look)
+    _order_axes(axes, panel)
+
+
+def _order_axes(axes: Axes, panel: Panel) -> None:
+    axes.set(yscale="log", xlabel="order $n$", ylabel=panel.y_label)
+    axes.xaxis.set_major_locator(MaxNLocator(integer=True))
+    if panel.y_range:
+        low, high = axes.get_ylim()
+        axes.set_ylim(min(low, panel.y_range[0]), max(high, panel.y_range[1]))
+
+
+def _history(axes: Axes, panel: Panel) -> None:
+    for name, values in list(panel.columns.items())[1:]:
+        axes.plot(panel.columns["t"], values, markevery=(20, 40), **_LOOKS[name])
+    axes.set(yscale="log", xlabel="time $t$", ylabel=panel.y_label)
+
+
+def _band(axes: Axes, panel: Panel) -> None:
+    t, output, lower, upper = panel.columns.values()
+    axes.fill_between(t, lower, upper, facecolor=SKY + "55", edgecolor=BLUE, label="learned bounds")
+    axes.plot(t, output, color=BLACK, linestyle="--", label="true output")
+    axes.set(xlabel="time $t$", ylabel=panel.y_label)
+
+
+def _field(axes: Axes, panel: Panel) -> None:
+    x1, x2, w = panel.columns.values()
+    reach = np.abs(w).max()
+    filled = axes.tricontourf(x1, x2, w, levels=16, cmap="RdBu_r", vmin=-reach, vmax=reach)
+    bar = axes.figure.colorbar(filled, ax=axes, location="bottom", label="$w$", shrink=0.8)
+    bar.locator = MaxNLocator(5)
+    axes.set(xlabel="$x_1$", ylabel="$x_2$", aspect="equal")
+    axes.grid(visible=False)
+
+
+def _domain(axes: Axes, panel: Panel) -> None:
+    axes.fill([0, 1, 1, 0], [0, 0, 0.25, 0.25], color="0.94")
+    axes.plot([0, 0, 1, 1], [0.25, 0, 0, 0.25], color=BLACK, linewidth=3, label="$w = 0$")
+    ends = np.linspace(0, 1, 6)
+    axes.plot(ends, 0 * ends + 0.25, "|-", color=RED, markersize=10, label="input $u_j$ on $E_j$")
+    for j, x in enumerate(ends[:-1] + 0.1, start=1):
+        axes.text(x, 0.265, f"$E_{j}$", color=RED, ha="center")
+    axes.annotate("", (0.5, 0.17), (0.41, 0.08), arrowprops={"arrowstyle": "->", "color": BLUE})
+    axes.text(0.5, 0.1, "velocity (1, 1)", color=BLUE)
+    axes.set(xlabel="$x_1$", ylabel="$x_2$", aspect="equal", ylim=(-0.02, 0.31))
+    axes.grid(visible=False)
+
+
+_PAINTERS: dict[str, Callable[[Axes, Panel], None]] = {
+    "orders": _orders,
+    "spread": _spread,
+    "history": _history,
+    "band": _band,
+    "field": _field,
+    "domain": _domain,
+}

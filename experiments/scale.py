@@ -1,0 +1,95 @@
+"""`make scale`: how time and memory grow with the unknowns and with the steps. Linux only."""
+
+import multiprocessing
+import resource
+import sys
+import time
+from collections.abc import Sequence
+from concurrent.futures import ProcessPoolExecutor
+from functools import partial
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+
+import fom
+import rom
+from rom._signals import mixed_signals
+
+from .bench import best_time
+from .measure import true_errors
+from .output import aligned
+from .style import BLACK, BLUE, GREEN, RED, legend_below, picture
+
+_CELLS = (65, 200, 635)
+_STEPS = (50_000, 500_000, 5_000_000)
+
+
+class Size(NamedTuple):
+    """The pipe on one mesh, with backward Euler, horizon 500 and order 17."""
+
+    n_states: int
+    reference_order: int
+    learn_seconds: float
+    learn_gigabytes: float
+    bound_ratio: float
+    simulate_seconds: list[float]
+    predict_seconds: list[float]
+
+
+def measure(cells: int, lengths: Sequence[int]) -> Size:
+    """Learn, check the bounds, and time predictions. The memory is this process's peak."""
+    problem, start = fom.pipe(cells=cells, dt=1e-3, scheme="backward-euler"), time.perf_counter()
+    model = rom.learn(box := problem.black_box(), problem.steps, order=17)
+    seconds = time.perf_counter() - start
+    gigabytes = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * 1024 / 1e9
+
+    inputs = mixed_signals(problem.n_inputs, problem.steps, np.random.default_rng(1))
+    run = model.predict(inputs)
+    error = true_errors(box, inputs, [run])[0].state
+    if not ((run.lower <= error) & (error <= run.upper)).all():
+        raise rom.CertificationError(f"the bounds are broken with N = {problem.n_states}")
+
+    repeated = [np.tile(inputs, steps // problem.steps) for steps in lengths]
+    return Size(
+        problem.n_states,
+        model.report.reference_order,
+        seconds,
+        gigabytes,
+        float(run.upper.sum() / error.sum()),
+        [best_time(partial(model.simulate, g), budget=3) for g in repeated],
+        [best_time(partial(model.predict, g), budget=10) for g in repeated],
+    )
+
+
+def report(sizes: Sequence[Size], lengths: Sequence[int], path: Path) -> str:
+    """Draw the measurements, and return them as a table."""
+    with picture(path, 11.5, 3.8) as figure:
+        learning, memory, online = figure.subplots(1, 3)
+        n = [size.n_states for size in sizes]
+        learning.loglog(n, [size.learn_seconds for size in sizes], "o-", color=BLACK)
+        learning.set(xlabel="unknowns $N$", ylabel="seconds", title="learn: time")
+        memory.semilogx(n, [size.learn_gigabytes for size in sizes], "o-", color=BLACK)
+        memory.set(xlabel="unknowns $N$", ylabel="GB", title="learn: peak memory", ylim=(0, None))
+        for size, color, marker in zip(sizes, (BLUE, RED, GREEN), "ox+", strict=False):
+            look = {"color": color, "marker": marker, "markersize": 8}
+            online.loglog(lengths, size.predict_seconds, label=f"$N$ = {size.n_states:,}", **look)
+            online.loglog(lengths, size.simulate_seconds, linestyle="--", **look)
+        online.set(xlabel="steps", ylabel="seconds", title="predict (solid), simulate (dashed)")
+        legend_below(figure)
+
+    header = ["N", "reference", "learn", "memory", "Σ upper / Σ error"]
+    header += [f"{call} {steps:.0e}" for call in ("simulate", "predict") for steps in lengths]
+    rows = [
+        [f"{n:,}", str(m), f"{seconds:.1f} s", f"{gigabytes:.2f} GB", f"{ratio:.4f}"]
+        + [f"{1e3 * x:.4g} ms" for x in simulate + predict]
+        for n, m, seconds, gigabytes, ratio, simulate, predict in sizes
+    ]
+    return aligned([header, *rows])
+
+
+if __name__ == "__main__":
+    fresh = multiprocessing.get_context("spawn")
+    with ProcessPoolExecutor(1, fresh, max_tasks_per_child=1) as pool:
+        measured = list(pool.map(partial(measure, lengths=_STEPS), _CELLS))
+    print(report(measured, _STEPS, Path(sys.argv[1])))

@@ -1,0 +1,107 @@
+import json
+from pathlib import Path
+
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+
+from experiments.figures import catalogue, claims, setups
+from experiments.figures.study import Studies
+from rom import paper
+from support import ROOT
+
+HEAT = {
+    ("fig01a", "intrusive"): [0.403807, 0.0275778, 1.68115e-5],
+    ("fig01a", "learned"): [0.403807, 0.0275778, 1.68115e-5],
+    ("fig01b", "intrusive"): [0.536466, 0.0417196, 4.41002e-5],
+    ("fig01b", "learned"): [0.536466, 0.0417196, 4.41002e-5],
+    ("fig02b", "error"): [0.387739, 0.0277477, 1.78059e-5],
+    ("fig02b", "intrusive"): [4.76718, 0.372635, 3.95091e-4],
+    ("fig02b", "deterministic"): [5.88610, 0.457747, 4.83867e-4],
+}
+PIPE = {"fig06": [4.727e-3, 3.843e-6, 5.557e-7], "fig10a": [1.310e-2, 4.405e-4, 1.677e-5]}
+
+
+def table(folder, name):
+    return np.genfromtxt(Path(folder, "data", f"{name}.csv"), delimiter=",", names=True)
+
+
+@pytest.fixture(scope="module")
+def full():
+    return Studies(setups.FULL, 0, lambda steps: None)
+
+
+def test_heat_against_a_separate_dense_computation(certirom):
+    assert certirom("figures", 1, 2, "--format", "pdf")[0] == 0
+    for (name, column), expected in HEAT.items():
+        for folder in ("figures", ROOT / "figures"):
+            assert_allclose(table(folder, name)[column][[0, 3, 7]], expected, rtol=5e-6)
+    assert Path("figures/fig02.pdf").read_bytes().startswith(b"%PDF")
+
+
+@pytest.mark.parametrize(("name", "study"), [("fig06", "growing"), ("fig10a", "sinusoidal")])
+def test_the_pipes_residuals_against_a_separate_dense_computation(full, name, study):
+    means = np.array([run.residual_norms.mean() for run in getattr(full, study).intrusive])
+    for found in (means, table(ROOT / "figures", name)["learned"]):
+        assert_allclose(found[[0, 9, 16]], PIPE[name], rtol=0.01)
+
+
+def test_the_pipes_field_against_a_separate_dense_computation(full):
+    w = catalogue.figure_5(full).panels[1].columns["w"]
+    assert_allclose([w.min(), w.max()], [-0.12609, 0.24199], atol=5e-6)
+
+
+@pytest.mark.parametrize("time", [1, 5, None])
+def test_the_short_cut_for_many_realizations(full, time):
+    study = full.heat
+    growths = study.growth("realizations")[:3]
+    expected = [study.relative(study.bounds(xi), time) for xi in growths]
+    assert_allclose(study.relative_bounds(growths, time), expected, rtol=1e-8)
+
+
+def test_a_quick_run_and_a_part_of_it(certirom):
+    status, printed = certirom("figures", "--quick", "--seed", 3)
+    assert (status, "FAILS" in printed, printed.count("holds") > 30) == (0, False, True)
+    assert not Path("figures").exists()
+    made = Path("figures-quick")
+    for pattern, amount in (("*.png", 13), ("data/fig*.csv", 25)):
+        names = [
+            sorted(x.name for x in folder.glob(pattern)) for folder in (made, ROOT / "figures")
+        ]
+        assert (names[0], len(names[0])) == (names[1], amount)
+    assert table(made, "fig08b").dtype.names == (
+        "n",
+        "error",
+        "intrusive",
+        "m_35",
+        "m_100",
+        "m_500",
+    )
+    assert len(table(made, "fig12c")) == 501
+
+    assert (
+        certirom("figures", 3, "--quick", "--seed", 3, "--out", "part", "--format", "svg")[0] == 0
+    )
+    assert Path("part/data/fig03c.csv").read_bytes() == (made / "data/fig03c.csv").read_bytes()
+    assert "QUICK RUN" in Path("part/fig03.svg").read_text()
+
+    assert certirom("figures", 3, "--quick", "--seed", 4)[0] == 0
+    assert Path("part/data/fig03c.csv").read_bytes() != (made / "data/fig03c.csv").read_bytes()
+    records = json.loads((made / "manifest.json").read_text(encoding="utf-8"))["figures"]
+    assert (records["3"]["seed"], records["9"]["seed"]) == (4, 3)
+
+
+def test_a_failed_claim_gives_status_1(certirom, monkeypatch):
+    monkeypatch.setattr(paper, "state_bound", lambda xi, r: 0.99 * np.append(0, np.cumsum(r)))
+    status, printed = certirom("figures", 2)
+    assert (status, "FAILS" in printed) == (1, True)
+
+
+def test_nan_is_no_bound():
+    assert not claims.above(np.array([1, np.nan]), np.array([0.5, 0.5]), "x").holds
+
+
+def test_a_foreign_readme_is_left_alone(certirom):
+    Path("README.md").write_text("mine")
+    assert certirom("figures", 4, "--out", ".")[0] == 2
+    assert Path("README.md").read_text() == "mine"
