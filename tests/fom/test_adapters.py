@@ -19,7 +19,7 @@ from array import array
 n, p, steps = map(int, open("sizes.txt").read().split())
 assert len(os.listdir()) == 3
 if sys.argv[1] == "text":
-    w, g = ([float(x) for x in open(name + ".txt").read().split()] for name in ("initial", "inputs"))
+    w, g = (list(map(float, open(x + ".txt").read().split())) for x in ("initial", "inputs"))
 else:
     w, g = (list(array("d", open(name + ".bin", "rb").read())) for name in ("initial", "inputs"))
 for k in range(steps):
@@ -82,7 +82,8 @@ def test_a_problem_file_with_a_program_and_outputs(tmp_path, scratch):
     (tmp_path / "solver.py").write_text(PROGRAM)
     np.save(tmp_path / "c.npy", np.ones((1, 3)))
     (tmp_path / "p.toml").write_text(
-        f"[time]\nstep = 1\nsteps = 4\n[solver]\ncommand = ['{sys.executable}', 'solver.py', 'text']\n"
+        "[time]\nstep = 1\nsteps = 4\n[solver]\n"
+        f"command = ['{sys.executable}', 'solver.py', 'text']\n"
         "states = 3\ninputs = 2\nformat = 'text'\ntimeout = 60\nC = 'c.npy'"
     )
     problem = fom.load(tmp_path / "p.toml")

@@ -1,0 +1,70 @@
+"""The manual's examples work as they are printed, and its links lead somewhere."""
+
+import os
+import re
+import runpy
+import shlex
+import shutil
+import sys
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+from support import EXAMPLES, ROOT
+
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+BLOCK = re.compile(r"(?:`([\w.]+)`:\n\n)?```(\w+)\n(.*?)```", re.DOTALL)
+
+
+def blocks(page):
+    return [
+        block for block in BLOCK.findall(page.read_text(encoding="utf-8")) if block[1] != "text"
+    ]
+
+
+@pytest.mark.parametrize(
+    "page", [page for page in PAGES if blocks(page)], ids=lambda page: page.name
+)
+def test_following_a_page(page, certirom, monkeypatch):
+    """A block after "`name`:" is a file to save. The other blocks are run."""
+    monkeypatch.setenv("PATH", str(Path(sys.executable).parent), prepend=os.pathsep)
+    shutil.copy(EXAMPLES / "wall.msh", ".")
+    for name, language, text in blocks(page):
+        if name:
+            Path(name).write_text(text, encoding="utf-8")
+            assert not (EXAMPLES / name).exists() or (EXAMPLES / name).read_text("utf-8") == text
+        elif language == "python":
+            exec(compile(text, page.name, "exec"), {})
+        else:
+            for line in text.splitlines():
+                program, *arguments = shlex.split(line, comments=True)
+                if program == "make":
+                    assert f"\n{arguments[0]}:" in (ROOT / "Makefile").read_text()
+                else:
+                    status, printed = certirom(*arguments)
+                    assert (program, status, "warning" in printed) == ("certirom", 0, False), (
+                        printed
+                    )
+
+
+def test_the_pymor_example():
+    pytest.importorskip("pymor")
+    names = runpy.run_path(str(EXAMPLES / "pymor_solver.py"))
+    run, error = names["run"], names["error"]
+    assert ((run.lower <= error) & (error <= run.upper)).all()
+    assert 0 < run.upper.sum() <= 1.05 * error.sum()
+    ours = names["solve"](np.zeros(names["full"].order), np.ones((1, names["STEPS"])))
+    assert np.allclose(ours, names["full"].solve().to_numpy())
+
+
+@pytest.mark.parametrize(
+    "page", [*PAGES, ROOT / "figures" / "README.md"], ids=lambda page: page.name
+)
+def test_links(page):
+    for path, anchor in re.findall(r"\]\((?!https:)([^)#]*)#?([^)]*)\)", page.read_text("utf-8")):
+        target = page.parent / path if path else page
+        assert target.exists()
+        if anchor:
+            headings = re.findall(r"^#+ (.*)", target.read_text("utf-8"), re.MULTILINE)
+            assert anchor in [re.sub(r"[^\w -]", "", x).lower().replace(" ", "-") for x in headings]
