@@ -117,6 +117,7 @@ def predict(
 ) -> None:
     """Predict outputs with their error bounds, for a table of INPUTS."""
     import rom
+    from rom._report import rounded_up
 
     from .commands.labels import Labels
     from .commands.tables import read_inputs
@@ -143,9 +144,8 @@ def predict(
         plot_prediction(plot, run, labels)
     if fields:
         write_fields(fields, run, labels, every)
-    click.echo(
-        f"Predicted {g.shape[1]:,} steps, with a state error of at most {run.upper.max():.2e}"
-    )
+    bound = rounded_up(run.upper.max())
+    click.echo(f"Predicted {g.shape[1]:,} steps, with a state error of at most {bound}")
     click.echo("Wrote " + ", ".join(str(path) for path in (out, plot, fields) if path))
 
 

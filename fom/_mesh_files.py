@@ -1,8 +1,10 @@
 """Mesh files: all that meshio reads, with the names of boundaries and subdomains."""
 
+import codecs
 import contextlib
 import io
 import os
+import tempfile
 from collections import defaultdict
 from collections.abc import Callable, Iterator
 from dataclasses import replace
@@ -16,6 +18,7 @@ import skfem
 from ._checks import Array, Indices, real_array
 from ._guarded import parse_apart
 from ._meshes import CELL_KINDS, CellKind, contained, incidence
+from ._text import decode
 
 # Cell data in which formats other than Gmsh keep the number of a cell's region.
 _TAGS = ("gmsh:physical", "medit:ref", "netgen:index", "su2:tag", "tetgen:ref", "cell_tags")
@@ -25,7 +28,8 @@ def read_mesh(path: str | os.PathLike[str]) -> skfem.Mesh:
     """Read a mesh whole, or refuse it."""
     import meshio
 
-    raw = parse_apart(partial(_parse, meshio.read), Path(path), "a mesh")
+    with tempfile.TemporaryDirectory() as scratch:
+        raw = parse_apart(partial(_parse, meshio.read, Path(scratch)), Path(path), "a mesh")
     try:
         return _convert(raw)
     except ValueError as error:
@@ -34,9 +38,13 @@ def read_mesh(path: str | os.PathLike[str]) -> skfem.Mesh:
         raise ValueError(f"{path}: its regions do not match its cells ({error})") from None
 
 
-def _parse(read: Callable[[Path], Any], path: Path) -> Any:
-    # meshio prints its complaints and then exits.
-    said = io.StringIO()
+def _parse(read: Callable[[Path], Any], scratch: Path, path: Path) -> Any:
+    with path.open("rb") as file:
+        if file.read(3).startswith((codecs.BOM_UTF8, codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
+            plain = scratch / path.name  # an editor has saved it, and meshio knows no such marks
+            plain.write_bytes(decode(path.read_bytes()).encode())
+            path = plain
+    said = io.StringIO()  # meshio prints its complaints and then exits
     try:
         with contextlib.redirect_stdout(said), contextlib.redirect_stderr(said):
             return read(path)

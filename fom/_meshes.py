@@ -75,6 +75,19 @@ def cell_kind(mesh: skfem.Mesh) -> CellKind:
     )
 
 
+def vtk_cells(basis: skfem.CellBasis) -> Indices:
+    """The nodes of each cell in VTK's order. ParaView gives a mirrored cell a negative volume."""
+    order = list(cell_kind(basis.mesh).vtk_nodes[: basis.Nbfun])
+    cells = basis.element_dofs[order].T
+    if basis.mesh.dim() == 3:
+        neighbours = [1, 2, 3] if len(basis.mesh.t) == 4 else [1, 3, 4]
+        edges = basis.doflocs.T[cells[:, neighbours]] - basis.doflocs.T[cells[:, :1]]
+        local = basis.elem.doflocs[order]
+        mirror = (local[:, None, [1, 0, 2]] == local).all(axis=2).argmax(axis=1)
+        cells = np.where(np.linalg.det(edges)[:, None] < 0, cells[:, mirror], cells)
+    return cells
+
+
 def grid(size: Sequence[float], cells: Sequence[int]) -> skfem.Mesh:
     """Mesh the box from the origin to `size` with lines, quadrilaterals or hexahedra.
 

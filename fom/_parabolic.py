@@ -16,7 +16,7 @@ from ._checks import Array, Indices, count, number
 from ._coefficients import Coefficient, evaluate
 from ._functionals import on_facets, output_row
 from ._mesh_files import read_mesh
-from ._meshes import boundary, cell_kind, refined
+from ._meshes import boundary, cell_kind, refined, vtk_cells
 from ._problem import Geometry, Problem, time_grid
 
 
@@ -103,7 +103,6 @@ def parabolic(
     if len(free) == 0:
         raise ValueError("every node lies on a Dirichlet boundary: refine the mesh")
 
-    cells = basis.element_dofs[list(kind.vtk_nodes[: basis.Nbfun])].T
     return Problem(
         dt=dt,
         steps=steps,
@@ -115,7 +114,7 @@ def parabolic(
         mass=sparse.csr_array(mass[free][:, free]),
         stiffness=sparse.csr_array(stiffness[free][:, free]),
         load=sparse.csr_array(np.reshape(list(loads.values()), (len(loads), basis.N)).T[free]),
-        geometry=Geometry(basis.doflocs.T, kind.names[degree - 1], cells, free),
+        geometry=Geometry(basis.doflocs.T, kind.names[degree - 1], vtk_cells(basis), free),
     )
 
 

@@ -19,7 +19,7 @@ from ._checks import Array, count, positive, rows
 from ._exploration import Exploration, allowance_for
 from ._growth import Growth, probe_growth
 from ._model import Model
-from ._report import Report
+from ._report import Report, rounded_up
 from ._selection import Goal, Selection, select
 from ._solver import Solver
 from ._system import System, measure_system
@@ -161,10 +161,9 @@ def _out_of_reach(tol: float, least: float, noise: float) -> CertificationError:
             f"the solver amplifies its noise ({noise:.1e}) beyond the solution. Try a shorter "
             "horizon, or rescale the states to similar sizes."
         )
-    unit = 10.0 ** (math.floor(math.log10(least)) - 1)
     return CertificationError(
         f"tol = {tol:g} cannot be met. The smallest that can is "
-        f"{math.ceil(1.02 * least / unit) * unit:.1e}: ask for that, or for an order. A shorter "
+        f"{rounded_up(1.02 * least, 2)}: ask for that, or for an order. A shorter "
         "horizon or a more precise solver would lower it."
     )
 

@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from ._checks import Array, count, input_array, positive, state_vector
 from ._reference import Reference, Run
-from ._report import Report
+from ._report import Report, rounded_up
 from ._storage import Contents, read_model, write_model
 
 if TYPE_CHECKING:
@@ -45,7 +45,8 @@ class Prediction:
         return self._basis @ chosen
 
     def __repr__(self) -> str:
-        return f"<Prediction: {len(self.upper) - 1} steps, state error ≤ {self.upper.max():.2e}>"
+        steps, bound = len(self.upper) - 1, rounded_up(self.upper.max())
+        return f"<Prediction: {steps} steps, state error ≤ {bound}>"
 
 
 @dataclass(frozen=True, eq=False, repr=False)

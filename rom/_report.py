@@ -2,6 +2,13 @@
 
 import textwrap
 from dataclasses import dataclass
+from decimal import ROUND_CEILING, Context
+
+
+def rounded_up(bound: float, digits: int = 3) -> str:
+    """Print an upper bound so that it still is one."""
+    rounded = Context(digits, ROUND_CEILING).create_decimal(repr(float(bound)))
+    return f"{float(rounded):.{digits - 1}e}"
 
 
 @dataclass(frozen=True)
@@ -34,7 +41,7 @@ class Report:
     def __str__(self) -> str:
         error = "not measured at this order"
         if self.certified_error is not None:
-            error = f"{self.certified_error:.2e} of the largest state, on the training runs"
+            error = f"{rounded_up(self.certified_error)} of the largest state, on the training runs"
         facts = {
             "order": f"{self.order}, from {self.n_states:,} states "
             f"(the bounds run order {self.reference_order})",

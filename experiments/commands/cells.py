@@ -43,8 +43,8 @@ def is_numeric(line: Line) -> bool:
     return all(_NUMBER.fullmatch(word) for word in words if word)
 
 
-def numbers(lines: Sequence[Line], delimiter: str, columns: Sequence[str]) -> Array:
-    """Return the values (columns, rows). `columns` names them; one with no name must be empty."""
+def numbers(lines: Sequence[Line], delimiter: str, columns: Sequence[str | None]) -> Array:
+    """Return the values (columns, rows). Of `columns`, None is skipped, and "" must be empty."""
     kept = [name for name in columns if name]
     values = np.empty((len(lines), len(kept)))
     marks: dict[str, tuple[int, str]] = {}
@@ -60,7 +60,7 @@ def numbers(lines: Sequence[Line], delimiter: str, columns: Sequence[str]) -> Ar
             )
         found = []
         for i, (name, cell) in enumerate(zip(columns, cells, strict=False), start=1):
-            if not name and cell:
+            if name == "" and cell:
                 raise ValueError(
                     f"row {line.row}: column {i} has a value, but no name in the header"
                 )

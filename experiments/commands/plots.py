@@ -7,6 +7,7 @@ from matplotlib.axes import Axes
 
 import rom
 from rom._checks import Array
+from rom._report import rounded_up
 
 from ..style import BLACK, BLUE, ORANGE, SKY, as_text, legend_below, picture
 from .labels import Labels
@@ -38,7 +39,7 @@ def plot_prediction(path: Path, run: rom.Prediction, labels: Labels) -> None:
             axes.fill_between(*band, color=SKY, alpha=0.6, label="holds the true output")
             axes.plot(t, _drawable(y), color=BLACK, linewidth=1, label="prediction")
             axes.set(xlabel=_time_label(labels), ylabel=as_text(name))
-            axes.set_title(f"error ≤ {error.max():.1e}")
+            axes.set_title(f"error ≤ {rounded_up(error.max(), 2)}")
         _state_bounds(panels[-1], t, run, labels)
         legend_below(figure, min(4, 2 * columns))
 

@@ -2,7 +2,6 @@
 
 import math
 import re
-import unicodedata
 import warnings
 from collections.abc import Sequence
 from pathlib import Path
@@ -10,17 +9,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fom._checks import MAX_STEPS, choices
+from fom._checks import MAX_STEPS
 from fom._text import decode, unicode_encoding
 from rom._checks import Array
 
 from .cells import DELIMITERS, Line, is_numeric, numbers, split
+from .headers import SOURCE, TIME, Header, expected_columns, find_header, match_columns
 from .labels import Labels
 
-_TIME = ("t", "time")
-_SOURCE = "source"
 _CODE_PAGES = ("cp1252", "cp1250", "cp1251", "cp1253", "cp1254", "cp932", "cp850", "mac-roman")
-_HEADER_WITHIN = 100  # lines
 _TIME_SLACK = 0.01  # steps, for times that were rounded when saved
 
 
@@ -28,13 +25,6 @@ class _Table(NamedTuple):
     inputs: dict[str, Array]
     times: Array | None
     rows: int
-
-
-class _Header(NamedTuple):
-    matches: tuple[int, int]  # known cells, and minus the unknown ones
-    position: int
-    delimiter: str
-    cells: list[str]
 
 
 def read_inputs(path: Path, labels: Labels) -> Array:
@@ -52,12 +42,12 @@ def _parse(data: bytes, names: Sequence[str]) -> _Table:
     # Only the header's names depend on the code page, so the one that matches best is right.
     page = _CODE_PAGES[0]
     if unicode_encoding(data) is None:
-        page = max(_CODE_PAGES, key=lambda x: _find_header(_lines(data[:65536], x), names).matches)
+        page = max(_CODE_PAGES, key=lambda x: find_header(_lines(data[:65536], x), names).fit)
     lines = _lines(data, page)
-    header = _find_header(lines, names)
-    if header.matches[0] and not is_numeric(lines[header.position]):
+    header = find_header(lines, names)
+    if header.known and not is_numeric(lines[header.position]):
         return _with_header(lines, header, names)
-    if header.matches[0] and not header.matches[1]:
+    if header.known and not header.unknown:
         raise ValueError(
             f"row {lines[header.position].row} could be numbers or the inputs' names: "
             "add a time column t"
@@ -69,7 +59,7 @@ def _parse(data: bytes, names: Sequence[str]) -> _Table:
     if not is_numeric(lines[0]):
         raise ValueError(
             f"no header names its columns, and row {lines[0].row} is not numbers: "
-            f"{lines[0].text.strip()[:60]!r}. Expected the columns {_expected(names)}"
+            f"{lines[0].text.strip()[:60]!r}. Expected the columns {expected_columns(names)}"
         )
     return _without_header(lines, names)
 
@@ -84,60 +74,14 @@ def _without_comments(lines: Sequence[Line]) -> list[Line]:
     return [line for line in lines if not re.match(r"\s*[#%]+(\s|$)", line.text)]
 
 
-def _key(name: str) -> str:
-    return " ".join(unicodedata.normalize("NFKC", name).casefold().split())
-
-
-def _meaning(cell: str, names: Sequence[str]) -> str | None:
-    """The input that a header cell names, or "" for the time, or None."""
-    for spelling in (cell, cell.removeprefix("'"), cell.strip("'")):
-        alike = [name for name in names if _key(name) == _key(spelling)]
-        if spelling in names or len(alike) == 1:
-            return spelling if spelling in names else alike[0]
-        if _key(spelling) in _TIME:
-            return ""
-    return None
-
-
-def _find_header(lines: Sequence[Line], names: Sequence[str]) -> _Header:
-    """The line, and the delimiter, that give the most known names. What is above is a title."""
-    best = _Header((0, 0), 0, ",", [])
-    for position, line in enumerate(lines[:_HEADER_WITHIN]):
-        if position and is_numeric(line):
-            continue
-        bare = Line(line.row, re.sub(r"^\s*[#%]+", "", line.text))
-        for delimiter in DELIMITERS:
-            cells = split(bare, delimiter)
-            known = [_meaning(cell, names) is not None for cell in cells if cell]
-            if (matches := (known.count(True), -known.count(False))) > best.matches:
-                best = _Header(matches, position, delimiter, cells)
-    return best
-
-
-def _expected(names: Sequence[str]) -> str:
-    optional = ["t", *(name for name in names if name == _SOURCE)]
-    needed = ", ".join(name for name in names if name != _SOURCE) or "(none)"
-    return f"{needed}, and optionally {' and '.join(optional)}"
-
-
-def _with_header(lines: Sequence[Line], header: _Header, names: Sequence[str]) -> _Table:
-    row, cells = lines[header.position].row, [cell for cell in header.cells if cell]
-    meanings = [_meaning(cell, names) for cell in cells]
-    missing = [name for name in names if name not in meanings and name != _SOURCE]
-    for cell, meaning in zip(cells, meanings, strict=True):
-        if meaning is None:
-            lacks = f" The column {missing[0]!r} is missing." if missing else ""
-            raise ValueError(
-                f"row {row}: unknown column {cell[:40]!r}; {choices(cell, ['t', *names])}.{lacks}"
-            )
-        if meanings.count(meaning) > 1:
-            raise ValueError(f"row {row}: the column {meaning or 't'!r} appears twice")
-    if missing:
-        raise ValueError(
-            f"row {row}: the column {missing[0]!r} is missing; expected {_expected(names)}"
-        )
+def _with_header(lines: Sequence[Line], header: Header, names: Sequence[str]) -> _Table:
+    row = lines[header.position].row
+    try:
+        columns = match_columns(header.cells, names)
+    except ValueError as error:
+        raise ValueError(f"row {row}: {error}") from None
     for line in lines[: header.position]:
-        if is_numeric(line) and len(split(line, header.delimiter)) >= len(cells):
+        if is_numeric(line) and len(split(line, header.delimiter)) >= len(columns):
             raise ValueError(f"row {line.row} holds numbers, but is above the header in row {row}")
 
     body = _without_comments(lines[header.position + 1 :])
@@ -148,14 +92,17 @@ def _with_header(lines: Sequence[Line], header: _Header, names: Sequence[str]) -
         delimiter = "\t"  # in a single column, a comma is a decimal mark
     elif delimiter == "\t" and "\t" not in body[0].text:
         delimiter = " "
-    values = numbers(body, delimiter, header.cells)
-    return _table(dict(zip(map(str, meanings), values, strict=True)), body)
+    unused = [cell for cell in header.cells if cell and cell not in columns]
+    values = numbers(body, delimiter, [None if cell in unused else cell for cell in header.cells])
+    if unused:
+        warnings.warn(f"no input is called {', '.join(map(repr, unused))}: not used", stacklevel=2)
+    return _table(dict(zip(columns.values(), values, strict=True)), body)
 
 
 def _without_header(lines: Sequence[Line], names: Sequence[str]) -> _Table:
     """Try every delimiter and every layout. Exactly one reading must make sense."""
-    needed = [name for name in names if name != _SOURCE]
-    layouts = {tuple(x) for x in (names, needed, ["", *names], ["", *needed]) if x}
+    needed = [name for name in names if name != SOURCE]
+    layouts = {tuple(x) for x in (names, needed, [TIME, *names], [TIME, *needed]) if x}
     readings: list[_Table] = []
     faults = []
     for delimiter in DELIMITERS:
@@ -174,7 +121,7 @@ def _without_header(lines: Sequence[Line], names: Sequence[str]) -> _Table:
     if faults and not readings:
         raise ValueError(min(faults)[1] + " (it has no header)")
     cause = "can be read in more than one way" if readings else "has the wrong number of columns"
-    raise ValueError(f"it has no header, and {cause}. Add a header with {_expected(names)}")
+    raise ValueError(f"it has no header, and {cause}. Add a header with {expected_columns(names)}")
 
 
 def _is_doubtful(reading: _Table, faults: list[tuple[int, str]], lines: Sequence[Line]) -> bool:
@@ -192,7 +139,7 @@ def _same(a: _Table, b: _Table) -> bool:
 
 
 def _table(columns: dict[str, Array], lines: Sequence[Line]) -> _Table:
-    times = columns.pop("", None)
+    times = columns.pop(TIME, None)
     if times is not None and not (rising := times[1:] > times[:-1]).all():
         i = int(rising.argmin()) + 1
         raise ValueError(

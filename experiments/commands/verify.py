@@ -7,6 +7,7 @@ import numpy as np
 import fom
 import rom
 from rom._checks import Array
+from rom._report import rounded_up
 from rom._signals import mixed_signals
 
 from ..measure import Errors, true_errors
@@ -66,7 +67,7 @@ def verify(problem: fom.Problem, box: rom.BlackBox, model: rom.Model, inputs: Ar
         problem.output_names, errors.outputs, run.output_error, strict=False
     ):
         lines.append(
-            f"output {name}: largest error {error.max():.3e}, largest bound {bound.max():.3e}"
+            f"output {name}: largest error {error.max():.3e}, largest bound {rounded_up(bound.max(), 4)}"
         )
     if broken.any():
         lines.append(

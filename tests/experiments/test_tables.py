@@ -52,6 +52,13 @@ def test_every_form_gives_the_clean_result(read, form, encoding):
     assert read(FORMS[form].encode(encoding)).tolist() == EXPECTED
 
 
+def test_a_column_of_no_use_is_reported(read):
+    with pytest.warns(UserWarning, match="no input is called 'Remarks'"):
+        assert read('t,Remarks,u\n0,"on, off",1\n1,,2', ("u",)).tolist() == [[2]]
+    with pytest.raises(ValueError, match="did you mean 'source'"):
+        read("t,u,sorce\n0,1,1\n1,2,2", ("u", "source"))
+
+
 def test_the_names_decide_the_code_page(read):
     assert read("верх\n1,5\n".encode("cp1251"), names=("верх",)).tolist() == [[1.5]]
 

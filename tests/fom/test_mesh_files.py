@@ -39,6 +39,13 @@ def test_gmsh_names_survive_reading_and_refining(tmp_path, binary, refine):
     assert found == pytest.approx([2, 2, 2, 4, 6])
 
 
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16"])
+def test_a_mesh_that_an_editor_has_saved(tmp_path, encoding):
+    plate().write(path := tmp_path / "A.MSH", "gmsh22", binary=False)
+    path.write_text(path.read_text().replace("hot", "heiße Wand"), encoding, newline="\r\n")
+    assert sizes(path, ["heiße Wand", "brick"]) == pytest.approx([2, 4])
+
+
 def test_a_cell_in_two_groups_counts_once(tmp_path):
     cells = [("triangle", [*TRIANGLES, *TRIANGLES[:2]], [2, 2, 2, 2, 1, 1])]
     plate(cells).write(tmp_path / "a.msh", "gmsh22", binary=False)

@@ -135,6 +135,26 @@ def test_a_tensor_that_is_not_symmetric_acts_on_the_gradient():
     assert -y @ problem.stiffness @ x == pytest.approx(0, abs=1e-14)
 
 
+@pytest.mark.parametrize(
+    ("shape", "neighbours", "edges"),
+    [
+        ("tetra", [1, 2, 3], "01 12 02 03 13 23"),
+        (
+            "hexahedron",
+            [1, 3, 4],
+            "01 12 23 03 45 56 67 47 04 15 26 37 0347 1256 0145 2367 0123 4567",
+        ),
+    ],
+)
+@pytest.mark.parametrize("flip", [1, -1])
+def test_cells_are_listed_as_vtk_defines_them(shape, neighbours, edges, flip):
+    geometry = fom.parabolic(unit_box(shape).scaled((flip, 1, 1)), **TIME, degree=2).geometry
+    nodes = geometry.points[geometry.cells]
+    assert (np.linalg.det(nodes[:, neighbours] - nodes[:, :1]) > 0).all()
+    for i, corners in enumerate(edges.split(), start=4 if shape == "tetra" else 8):
+        assert_allclose(nodes[:, i], nodes[:, list(map(int, corners))].mean(axis=1), atol=1e-15)
+
+
 def test_small_cells_far_from_the_origin():
     mesh = fom.grid([1e-3, 1e-3], [5, 5]).translated((100.0, 50.0))
     assert fom.parabolic(mesh, **TIME, flux=["top"]).load.sum() == pytest.approx(1e-3)

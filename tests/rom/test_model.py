@@ -10,6 +10,7 @@ from scipy.signal import dlsim
 
 import fom
 import rom
+from rom._report import rounded_up
 from support import DenseBox, checked_ratio, damage, operators, trajectory, unseen
 
 INPUTS = unseen(1, 300)
@@ -32,6 +33,11 @@ def test_it_is_the_galerkin_model(model, rod):
     assert_allclose(run.outputs, fom.heat().outputs @ v @ expected, atol=1e-11)
     assert_allclose(run.states([0, -1]), v @ expected[:, [0, -1]], atol=1e-11)
     assert run.states(7).shape == (133,)
+
+
+def test_printed_bounds_are_rounded_up():
+    printed = [rounded_up(x, 2) for x in (0.8145, 1e-4, 9.91e7, 0, np.inf)]
+    assert printed == ["8.2e-01", "1.0e-04", "1.0e+08", "0.0e+00", "inf"]
 
 
 def test_state_space(model):
