@@ -158,13 +158,14 @@ def machine() -> dict[str, Any]:
         if line.startswith("model name"):
             processor = line.partition(":")[2].strip()
     keys = ("internal_api", "version", "architecture", "num_threads")
+    pools = [pool for pool in threadpool_info() if pool["user_api"] == "blas"]
     return {
         "machine": {
             "system": f"{platform.system()} {platform.machine()}",
             "processor": processor,
             "cores": os.cpu_count(),
         },
-        "blas": [{key: pool.get(key) for key in keys} for pool in threadpool_info()],
+        "blas": [{key: pool.get(key) for key in keys} for pool in pools],
         "versions": versions(),
     }
 

@@ -80,8 +80,8 @@ def learn(
 
     if tol is not None and order is not None:
         raise ValueError("give --tol or --order, not both")
-    _check_targets([out], [Path(problem), *inputs])
     start, full = time.perf_counter(), find_problem(problem)
+    _check_targets([out], [Path(problem), *full._files, *inputs])
     labels = Labels.of_problem(full)
     labels.result_columns()
     if not full.n_inputs:
@@ -144,6 +144,12 @@ def predict(
         plot_prediction(plot, run, labels)
     if fields:
         write_fields(fields, run, labels, every)
+    if g.shape[1] > model.report.horizon and run.upper.max() > 2 * run.lower.max():
+        warnings.warn(
+            f"the bounds are loose beyond the {model.report.horizon:,} steps that the model was "
+            "learned for: raise steps in the problem file, and learn again",
+            stacklevel=1,
+        )
     bound = rounded_up(run.upper.max())
     click.echo(f"Predicted {g.shape[1]:,} steps, with a state error of at most {bound}")
     click.echo("Wrote " + ", ".join(str(path) for path in (out, plot, fields) if path))
@@ -172,8 +178,8 @@ def verify(
     from .measure import WatchedBox
     from .suite import find_problem
 
-    _check_targets([plot], [Path(problem), model_file, inputs], plot)
     model, full = rom.load(model_file), find_problem(problem)
+    _check_targets([plot], [Path(problem), *full._files, model_file, inputs], plot)
     checks.check_sizes(full, model)
     labels = Labels.of_problem(full)
     g = read_inputs(inputs, labels) if inputs else checks.fresh_inputs(full, seed)
@@ -202,8 +208,9 @@ def bench(problems: Sequence[str], json_file: Path | None, plot: Path | None, se
     from .output import write_json
     from .suite import PROBLEMS, find_problem
 
-    _check_targets([json_file, plot], [Path(name) for name in problems], plot)
     found = {name: find_problem(name) for name in problems or PROBLEMS}
+    sources = [path for name, problem in found.items() for path in (Path(name), *problem._files)]
+    _check_targets([json_file, plot], sources, plot)
     results = [benchmark.measure(name, problem, seed) for name, problem in found.items()]
     click.echo(benchmark.table(results))
     if json_file:
@@ -236,10 +243,14 @@ def main(arguments: Sequence[str] | None = None) -> NoReturn:
     from fom import SolverError
     from rom import CertificationError
 
+    from .commands.workers import stop_signals
+
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):  # a narrow code page must not turn a report into a crash
             stream.reconfigure(errors="backslashreplace")
-    previous = signal.signal(signal.SIGTERM, signal.default_int_handler)
+    handlers = {
+        number: signal.signal(number, signal.default_int_handler) for number in stop_signals()
+    }
     try:
         with warnings.catch_warnings():
             warnings.showwarning = lambda message, *_, **__: _say(f"warning: {message}")
@@ -261,7 +272,8 @@ def main(arguments: Sequence[str] | None = None) -> NoReturn:
         _say(f"error: {_describe(error)}")
         status = 2
     finally:
-        signal.signal(signal.SIGTERM, previous)
+        for number, handler in handlers.items():
+            signal.signal(number, handler)
     sys.exit(status or 0)
 
 

@@ -1,6 +1,7 @@
 """The terms of the PDE, evaluated at the quadrature points."""
 
 from collections.abc import Callable, Mapping
+from typing import Any
 
 import numpy as np
 import skfem
@@ -48,7 +49,7 @@ def evaluate(
 def _at_points(value: Value, name: str, x: Array, rank: int) -> Array:
     dimension, points = len(x), x.shape[1:]
     shape = (dimension,) * rank
-    array = real_array(value(x) if callable(value) else value, name)
+    array = real_array(_stacked(value(x), points) if callable(value) else value, name)
     if callable(value) and array.shape == shape + points:
         return array
     if array.shape == shape:
@@ -65,3 +66,11 @@ def _at_points(value: Value, name: str, x: Array, rank: int) -> Array:
     )[rank]
     each = " for each point, with the axes of x[0] last" if callable(value) else ""
     raise ValueError(f"{name} must be {expected}{each}, but has shape {array.shape}")
+
+
+def _stacked(result: Any, points: tuple[int, ...]) -> Any:
+    """Let a function return a list such as `[x[1], 0]`, in which only some entries vary."""
+    if not isinstance(result, list | tuple):
+        return result
+    parts = [_stacked(part, points) for part in result]
+    return [np.full(points, part) if np.isscalar(part) else part for part in parts]

@@ -2,6 +2,7 @@
 
 import contextlib
 import os
+import re
 import shlex
 import shutil
 import signal
@@ -22,6 +23,7 @@ _ENDINGS = {"binary": "bin", "text": "txt"}
 _EXCHANGED = ("sizes", "initial", "inputs", "states")
 _TAIL_BYTES = 2000
 _PLAIN = str.maketrans("dD,", "ee ")
+_BARE_EXPONENT = re.compile(r"(?<=\d)(?=[+-]\d{3}(?:\s|$))")  # Fortran writes 1.5-101
 
 
 class SolverError(RuntimeError):
@@ -145,7 +147,8 @@ class _Program:
             values = np.fromfile(path, "<f8", expected if found == needed else 0)
         else:
             try:
-                values = np.array(decode(path.read_bytes()).translate(_PLAIN).split(), float)
+                text = _BARE_EXPONENT.sub("e", decode(path.read_bytes()).translate(_PLAIN))
+                values = np.array(text.split(), float)
             except ValueError as error:
                 raise fault(f"is not a list of numbers ({error})") from None
             found, needed, unit = len(values), expected, "numbers"

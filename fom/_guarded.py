@@ -46,7 +46,7 @@ def _attempt(parser: Callable[[Path], Any], path: Path, what: str) -> tuple[Any,
 
 
 def _unreadable(what: str, detail: str) -> str:
-    return f"it cannot be read as {what}; it is damaged, or in another format ({detail[:200]})"
+    return f"it cannot be read as {what}; it is damaged or unsupported ({detail[:200]})"
 
 
 def _attempt_in_child(parser: Callable[[Path], Any], path: Path, what: str) -> tuple[Any, str]:

@@ -6,6 +6,7 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any, TypeAlias
 
+import numpy as np
 from numpy.typing import ArrayLike
 from scipy import sparse
 
@@ -108,26 +109,25 @@ def matrix_from(given: Matrix, role: str, variable: str | None = None) -> sparse
 def _from_shared_file(
     path: Path, roles: list[str], names: Mapping[str, str]
 ) -> dict[str, sparse.csr_array]:
-    variables = read_variables(path, ["D", *(names.get(role, role) for role in roles)])
+    variables = read_variables(path, ["D", "d", *(names.get(role, role) for role in roles)])
     if UNNAMED in variables:
         raise ValueError(f"{path} holds one matrix: give a file each for A, B, E and C instead")
-    found = {}
+    found, unused = {}, set(variables) - set(names.values())
     for role in roles:
-        if (
-            role in ("A", "B")
-            or role in names
-            or (role in variables and role not in names.values())
-        ):
+        # MATLAB's way to say that there is no E is E = [].
+        present = role in unused and np.shape(variables[role]) != (0, 0)
+        if present or role in ("A", "B") or role in names:
             found[role] = _pick(variables, names.get(role, role), role, path)
             continue
-        for other in set(_LOOKALIKES[role]) & set(variables) - set(names.values()):
+        for other in unused.intersection(_LOOKALIKES[role]):
             warnings.warn(
                 f"{path} has no {role}, and its {other} is not used. If it is {role}, "
                 f'say names = {{ {role} = "{other}" }}',
                 stacklevel=3,
             )
-    if "D" in variables and "D" not in names.values() and _pick(variables, "D", "D", path).nnz:
-        warnings.warn(f"{path}: its D is not used; the outputs are C w alone", stacklevel=3)
+    for name in unused.intersection("Dd"):
+        if variables[name].dtype.kind in "biufc" and abs(variables[name]).sum():
+            warnings.warn(f"{path}: its {name} is not used; y is C w alone", stacklevel=3)
     return found
 
 
@@ -151,7 +151,7 @@ def _as_sparse(matrix: Any, role: str, label: str) -> sparse.csr_array:
         matrix = matrix.reshape((-1, 1) if role == "B" else (1, -1))
     if matrix.ndim == 0:
         matrix = matrix.reshape(1, 1)
-    if matrix.ndim != 2 and role != "D":
+    if matrix.ndim != 2:
         raise ValueError(f"{label} must be a matrix, but has shape {matrix.shape}")
     result = sparse.csr_array(matrix)
     result.eliminate_zeros()

@@ -19,6 +19,7 @@ from ._matrix_market import parse_matrix_market
 from ._text import decode, unicode_encoding
 
 UNNAMED = ""
+_NO_MATRIX = np.array(None)
 Readers = dict[str, Callable[[], Any]]
 
 
@@ -96,7 +97,7 @@ def _npz(file: IO[bytes]) -> Readers:
 
 def _mat_5(file: IO[bytes], name: str, shape: tuple[int, ...], kind: str) -> Any:
     if kind in ("char", "cell", "struct", "object", "function"):
-        raise RefusalError(f"the variable {name} is a {kind}, not a matrix")
+        return _NO_MATRIX
     check_declared_size(shape, 0 if kind in ("sparse", "logical") else math.prod(shape))
     file.seek(0)
     return scipy.io.loadmat(file, variable_names=[name])[name]
@@ -123,7 +124,7 @@ def _mat_73(file: IO[bytes]) -> Readers:
             b"char",
             b"cell",
         ):
-            raise RefusalError(f"the variable {name} is not a matrix")
+            return _NO_MATRIX
         if node.attrs.get("MATLAB_empty"):
             return np.empty((0, 0))
         return values(node).T  # MATLAB stores columns

@@ -1,55 +1,54 @@
 """Mesh files: all that meshio reads, with the names of boundaries and subdomains."""
 
-import codecs
-import contextlib
-import io
 import os
-import tempfile
+import warnings
 from collections import defaultdict
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from dataclasses import replace
-from functools import partial
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 import skfem
+from scipy.spatial import KDTree
 
 from ._checks import Array, Indices, real_array
-from ._guarded import parse_apart
 from ._meshes import CELL_KINDS, CellKind, contained, incidence
-from ._text import decode
 
-# Cell data in which formats other than Gmsh keep the number of a cell's region.
-_TAGS = ("gmsh:physical", "medit:ref", "netgen:index", "su2:tag", "tetgen:ref", "cell_tags")
+# The arrays in which formats keep the number of each cell's region.
+_TAGS = (
+    "gmsh:physical",
+    "medit:ref",
+    "netgen:index",
+    "su2:tag",
+    "tetgen:ref",
+    "cell_tags",
+    "CellEntityIds",
+    "name_to_read",
+)
 
 
 def read_mesh(path: str | os.PathLike[str]) -> skfem.Mesh:
     """Read a mesh whole, or refuse it."""
-    import meshio
+    from ._meshio import read_raw  # meshio is slow to import
 
-    with tempfile.TemporaryDirectory() as scratch:
-        raw = parse_apart(partial(_parse, meshio.read, Path(scratch)), Path(path), "a mesh")
+    raw = read_raw(Path(path))
     try:
-        return _convert(raw)
+        mesh = _convert(raw)
     except ValueError as error:
         raise ValueError(f"{path}: {error}") from None
     except (IndexError, TypeError) as error:
         raise ValueError(f"{path}: its regions do not match its cells ({error})") from None
 
-
-def _parse(read: Callable[[Path], Any], scratch: Path, path: Path) -> Any:
-    with path.open("rb") as file:
-        if file.read(3).startswith((codecs.BOM_UTF8, codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
-            plain = scratch / path.name  # an editor has saved it, and meshio knows no such marks
-            plain.write_bytes(decode(path.read_bytes()).encode())
-            path = plain
-    said = io.StringIO()  # meshio prints its complaints and then exits
-    try:
-        with contextlib.redirect_stdout(said), contextlib.redirect_stderr(said):
-            return read(path)
-    except SystemExit:
-        raise ValueError(" ".join(said.getvalue().split())) from None
+    if raw.gmsh_periodic:
+        warnings.warn(f"{path}: its periodic boundaries are read as plain ones", stacklevel=3)
+    if twins := len(KDTree(mesh.p.T).query_pairs(1e-11 * np.ptp(mesh.p, axis=1).max())):
+        warnings.warn(
+            f"{path}: {twins} pairs of its nodes coincide, and nothing flows between them. If the "
+            "parts should touch, merge the nodes: in Gmsh, with Coherence",
+            stacklevel=3,
+        )
+    return mesh
 
 
 def _convert(raw: Any) -> skfem.Mesh:
@@ -79,7 +78,7 @@ def _convert(raw: Any) -> skfem.Mesh:
     for name, nodes in raw.point_sets.items():
         outer = mesh.boundary_facets()
         within = np.isin(mesh.facets[:, outer], node_number[np.asarray(nodes, int)]).all(axis=0)
-        if within.any():
+        if within.any() and name not in subdomains:
             boundaries.setdefault(name, outer[within])
 
     # scikit-fem writes a subdomain as a flag on each cell, and a boundary as one bit per facet.
@@ -170,6 +169,8 @@ def _groups(raw: Any, cell_type: str) -> Iterator[tuple[str, Indices]]:
     }
     for label in (label for label in _TAGS if label in raw.cell_data):
         tags = raw.get_cell_data(label, cell_type).ravel()
+        if label == "gmsh:physical":
+            tags = np.abs(tags)  # the sign is an orientation
         for tag in np.unique(tags[tags != 0]):
             groups[names.get(tag, str(int(tag)))].append(np.flatnonzero(tags == tag))
 

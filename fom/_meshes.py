@@ -115,6 +115,11 @@ def grid(size: Sequence[float], cells: Sequence[int]) -> skfem.Mesh:
 
 def boundary(mesh: skfem.Mesh, name: str) -> Indices:
     """Return the facets of a named boundary."""
+    if name in (mesh.subdomains or {}) and name not in (mesh.boundaries or {}):
+        raise ValueError(
+            f"{name!r} is a subdomain of this {mesh.dim()}D mesh, not a boundary. If the mesh "
+            "should have more dimensions, add its body to a physical group and save it again"
+        )
     return _named(mesh.boundaries or {}, name, "boundary")
 
 

@@ -1,6 +1,7 @@
 """Full models: a time grid, named inputs and outputs, and a way to get the black box."""
 
 from dataclasses import dataclass
+from pathlib import Path
 from typing import Protocol
 
 from numpy.typing import ArrayLike
@@ -54,6 +55,7 @@ class Problem:
     load: sparse.csr_array | None = None
     geometry: Geometry | None = None
     _solver: Box | None = None
+    _files: tuple[Path, ...] = ()  # that its problem file names
 
     @property
     def n_inputs(self) -> int:

@@ -3,6 +3,7 @@
 import os
 import tomllib
 import warnings
+from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -24,7 +25,9 @@ def load(path: str | os.PathLike[str]) -> Problem:
     path = Path(path)
     data = path.read_bytes()
     try:
-        return _build(validate(_parse(data, path)), path.parent)
+        file = validate(_parse(data, path))
+        files = _named_files(file, path.parent)
+        return replace(_build(file, path.parent), _files=files)
     except ValueError as error:
         raise ValueError(f"{path}: {error}") from None
 
@@ -49,6 +52,18 @@ def _parse(data: bytes, path: Path) -> dict[str, Any]:
             stacklevel=3,
         )
     return tables
+
+
+def _named_files(file: "schema.ProblemFile", folder: Path) -> tuple[Path, ...]:
+    names = [file.mesh.file] if file.mesh else []
+    if file.matrices:
+        names += file.matrices.model_dump(exclude={"names"}).values()
+    if file.solver:
+        names += [file.solver.C, *(word for word in file.solver.command if word.isprintable())]
+    for name in filter(None, names):
+        if any(character < " " for character in name):
+            raise ValueError(f"the path {name!r} has a control character: write it with /, not \\")
+    return tuple(folder / name for name in names if name and os.path.isfile(folder / name))
 
 
 def _build(file: "schema.ProblemFile", folder: Path) -> Problem:

@@ -28,6 +28,11 @@ def check_fields(path: Path, labels: Labels, steps: int, every: int) -> Geometry
         raise ValueError("--fields needs a model that `certirom learn` made from a mesh")
     if path.suffix not in _WRITERS:
         raise ValueError(f"cannot write {path}: the name for --fields must end in .xdmf or .pvd")
+    taken = [file for file in (path, path.with_suffix(".h5")) if file.exists()]
+    if path.suffix != ".pvd" and taken and not _is_time_series(path):
+        raise ValueError(
+            f"--fields would overwrite {taken[0]}, which holds no time series: use another name"
+        )
     most = min(_MOST_FRAMES, _MOST_VALUES // len(labels.geometry.points))
     if steps // every > most:
         raise ValueError(
@@ -35,6 +40,10 @@ def check_fields(path: Path, labels: Labels, steps: int, every: int) -> Geometry
             f"for this mesh: add --every {-(-steps // most)}"
         )
     return labels.geometry
+
+
+def _is_time_series(path: Path) -> bool:
+    return path.exists() and b'Name="TimeSeries_meshio"' in path.read_bytes()
 
 
 def write_fields(path: Path, run: rom.Prediction, labels: Labels, every: int) -> None:
@@ -58,6 +67,10 @@ def write_fields(path: Path, run: rom.Prediction, labels: Labels, every: int) ->
         for file in sorted(written, key=lambda file: str(file) == path.name):
             (folder / file).parent.mkdir(exist_ok=True)
             os.replace(scratch / file, folder / file)
+    if path.suffix == ".pvd":  # an earlier series may have been longer
+        frames_before = (folder / f"{path.stem}_frames").glob("[0-9]" * 5 + ".vtu")
+        for stale in set(frames_before) - {folder / file for file in written}:
+            stale.unlink()
 
 
 def _xdmf(name: Path, mesh: meshio.Mesh, frames: Frames) -> None:

@@ -37,7 +37,7 @@ def find_header(lines: Sequence[Line], names: Sequence[str]) -> Header:
         if position and is_numeric(line):
             continue
         bare = Line(line.row, re.sub(r"^\s*[#%]+", "", line.text))
-        for delimiter in DELIMITERS:
+        for delimiter in DELIMITERS[: -1 if re.search("[,;]", bare.text) else None]:
             cells = split(bare, delimiter)
             known = [_meaning(cell, names) is not None for cell in cells if cell]
             found = Header(known.count(True), known.count(False), position, delimiter, cells)

@@ -4,6 +4,7 @@ import math
 import re
 import warnings
 from collections.abc import Sequence
+from itertools import pairwise
 from pathlib import Path
 from typing import NamedTuple
 
@@ -18,13 +19,15 @@ from .headers import SOURCE, TIME, Header, expected_columns, find_header, match_
 from .labels import Labels
 
 _CODE_PAGES = ("cp1252", "cp1250", "cp1251", "cp1253", "cp1254", "cp932", "cp850", "mac-roman")
+_BLANK = r'(?!""$)[\s,;|"]*|"?sep=."?\s*'  # but "" alone is a single column's empty cell
+_MISSED = 0.2  # of an input's integral
 _TIME_SLACK = 0.01  # steps, for times that were rounded when saved
 
 
 class _Table(NamedTuple):
     inputs: dict[str, Array]
     times: Array | None
-    rows: int
+    lines: Sequence[Line]
 
 
 def read_inputs(path: Path, labels: Labels) -> Array:
@@ -66,7 +69,7 @@ def _parse(data: bytes, names: Sequence[str]) -> _Table:
 
 def _lines(data: bytes, code_page: str) -> list[Line]:
     numbered = map(Line._make, enumerate(decode(data, code_page).split("\n"), start=1))
-    return [x for x in numbered if not re.fullmatch(r'[\s,;|"]*|"?sep=."?\s*', x.text)]
+    return [x for x in numbered if not re.fullmatch(_BLANK, x.text)]
 
 
 def _without_comments(lines: Sequence[Line]) -> list[Line]:
@@ -145,13 +148,14 @@ def _table(columns: dict[str, Array], lines: Sequence[Line]) -> _Table:
         raise ValueError(
             f"row {lines[i].row}: times must increase, but {times[i]:g} follows {times[i - 1]:g}"
         )
-    return _Table(columns, times, len(lines))
+    return _Table(columns, times, lines)
 
 
 def _on_grid(table: _Table, labels: Labels, path: Path) -> Array:
-    ones, times, dt = np.ones(table.rows), table.times, labels.dt
+    ones, times, dt = np.ones(len(table.lines)), table.times, labels.dt
     samples = [table.inputs.get(name, ones) for name in labels.inputs]
     if times is None:
+        _warn_of_other_readings(table, path)
         return np.array(samples)
     if dt is None:
         raise ValueError(
@@ -175,6 +179,30 @@ def _on_grid(table: _Table, labels: Labels, path: Path) -> Array:
             f"{path} covers t = {first:g} to {last:g}, but the steps cover 0 to {steps * dt:g}",
             stacklevel=2,
         )
-    u = np.array([np.interp(dt * np.arange(steps + 1), times, x) for x in samples])
-    u = u.reshape(len(samples), steps + 1)
+    grid = dt * np.arange(steps + 1)
+    u = np.array([np.interp(grid, times, x) for x in samples]).reshape(len(samples), steps + 1)
+    both = np.union1d(grid, times[(times > 0) & (times < grid[-1])])
+    for name, given, kept in zip(labels.inputs, samples, u, strict=True):
+        fine, coarse = np.interp(both, times, given), np.interp(both, grid, kept)
+        if np.trapezoid(np.abs(fine - coarse), both) > _MISSED * np.trapezoid(np.abs(fine), both):
+            warnings.warn(
+                f"{path}: {name} varies faster than steps of {dt:g} can follow, and much of it "
+                "falls between them. Learn with a smaller step",
+                stacklevel=2,
+            )
     return theta * u[:, 1:] + (1 - theta) * u[:, :-1]
+
+
+def _warn_of_other_readings(table: _Table, path: Path) -> None:
+    """With no times, nothing else would show that a row has slipped or two cells have merged."""
+    lines = table.lines
+    if gaps := [a.row + 1 for a, b in pairwise(lines) if b.row > a.row + 1]:
+        warnings.warn(f"{path}: row {gaps[0]} has no numbers, and is no step", stacklevel=2)
+    if len(table.inputs) == 1 and len(lines) > 1 and all("," in line.text for line in lines):
+        first, second = next(iter(table.inputs.values()))[:2]
+        if 0 <= first < 1 <= second:
+            warnings.warn(
+                f"{path}: {lines[1].text.strip()} is read as one number with a decimal comma. "
+                "If it is a time and a value, put t into the header",
+                stacklevel=2,
+            )

@@ -1,5 +1,6 @@
 """A model beside its full model."""
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -53,11 +54,11 @@ def verify(problem: fom.Problem, box: rom.BlackBox, model: rom.Model, inputs: Ar
         broken |= (errors.outputs > run.output_error).any(axis=0)
 
     t = problem.dt * np.arange(len(broken))
-    rows = [("t", "lower bound", "true error", "upper bound", "")]
+    rows: list[Sequence[str]] = [("t", "lower bound", "true error", "upper bound", "")]
     shown = np.linspace(0, len(t) - 1, 11).astype(int)[1:]
     for k in np.union1d(shown, np.flatnonzero(broken)[:1]):
         values = (f"{x[k]:.6e}" for x in (run.lower, errors.state, run.upper))
-        rows.append((f"{t[k]:g}", *values, "BROKEN" if broken[k] else ""))  # type: ignore[arg-type]
+        rows.append((f"{t[k]:g}", *values, "BROKEN" if broken[k] else ""))
     lines = [aligned(rows), ""]
     if 0 < errors.state.sum() < np.inf:
         lines.append(
@@ -66,9 +67,8 @@ def verify(problem: fom.Problem, box: rom.BlackBox, model: rom.Model, inputs: Ar
     for name, error, bound in zip(
         problem.output_names, errors.outputs, run.output_error, strict=False
     ):
-        lines.append(
-            f"output {name}: largest error {error.max():.3e}, largest bound {rounded_up(bound.max(), 4)}"
-        )
+        largest = rounded_up(bound.max(), 4)
+        lines.append(f"output {name}: largest error {error.max():.3e}, largest bound {largest}")
     if broken.any():
         lines.append(
             f"The bounds are broken at {broken.sum():,} of {len(t) - 1:,} steps, "

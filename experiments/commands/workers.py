@@ -17,6 +17,12 @@ from threadpoolctl import threadpool_limits
 _THREAD_VARIABLES = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS")
 
 
+def stop_signals() -> list[signal.Signals]:
+    """The signals that are to clean up as Ctrl-C does. One that `nohup` ignores stays ignored."""
+    known = [getattr(signal, name) for name in ("SIGTERM", "SIGHUP") if hasattr(signal, name)]
+    return [number for number in known if signal.getsignal(number) != signal.SIG_IGN]
+
+
 @contextmanager
 def workers(jobs: int | None, scheduler: str | None) -> Iterator[Executor | None]:
     """Yield the executor that the options ask for, or None."""
@@ -86,7 +92,7 @@ class _Worker:
         threadpool_limits(threads)
         for name in _THREAD_VARIABLES:  # for the programs that it runs
             os.environ[name] = str(threads)
-        for stop in (signal.SIGINT, signal.SIGTERM):
+        for stop in (signal.SIGINT, *stop_signals()):
             signal.signal(stop, cls._stop)
         threading.Thread(target=cls._watch, args=(reader,), daemon=True).start()
 

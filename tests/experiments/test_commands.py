@@ -77,6 +77,7 @@ def frames_of(path):
 def test_fields(certirom, plate, ending):
     problem, states = plate
     Path("out").mkdir()
+    assert certirom("predict", "model.npz", "u.csv", "--fields", f"out/w.{ending}")[0] == 0
     assert (
         certirom("predict", "model.npz", "u.csv", "--fields", f"out/w.{ending}", "--every", 15)[0]
         == 0
@@ -87,7 +88,7 @@ def test_fields(certirom, plate, ending):
     assert not fields[-1][points[:, 0] == 0].any()
     nodes = points[cells.data]
     assert_allclose(nodes[:, 4], (nodes[:, 0] + nodes[:, 1]) / 2)
-    assert len(list(Path("out").iterdir())) == 2
+    assert len(list(Path("out").rglob("*"))) == (6 if ending == "pvd" else 2)
     assert len(points) == problem.n_states + 7
 
 
@@ -157,9 +158,26 @@ def test_a_mistake_gives_one_message_and_changes_no_file(certirom, plate, comman
     assert {path: path.read_bytes() for path in Path().iterdir()} == before
 
 
+def test_a_problems_own_files_are_not_overwritten(certirom, plate):
+    np.savez("rod.npz", A=[[-1.0]], B=[[1.0]])
+    Path("rod.toml").write_text("[time]\nstep = 1\nsteps = 5\n[matrices]\nfile = 'rod.npz'")
+    assert "already reads" in certirom("learn", "rod.toml", "--out", "rod.npz")[1]
+    for name in ("a.xdmf", "b.h5"):
+        Path(name).write_text("a mesh")
+        assert certirom("predict", "model.npz", "u.csv", "--fields", f"{name[0]}.xdmf")[0] == 2
+        assert Path(name).read_text() == "a mesh"
+
+
+def test_a_run_far_beyond_the_horizon(certirom, plate):
+    Path("long.csv").write_text("t,top\n0,1\n100,1")
+    assert "raise steps" in certirom("predict", "model.npz", "long.csv")[1]
+    assert certirom("learn", "p.toml", "--inputs", "long.csv")[0] == 0
+    assert "warning" not in certirom("predict", "model.npz", "long.csv")[1]
+
+
 def test_a_missing_extra_is_named(certirom, monkeypatch):
     monkeypatch.setitem(sys.modules, "distributed", None)
-    assert '".[dask]"' in certirom("learn", "heat", "--scheduler", "tcp://127.0.0.1:1")[1]
+    assert '".[dask]"' in certirom("learn", "heat", "--scheduler", "unused")[1]
 
 
 def test_outputs_whose_columns_would_collide(certirom):

@@ -89,7 +89,8 @@ def test_a_killed_learn_resumes(start, tmp_path, jobs):
 
 @pytest.mark.parametrize("jobs", ["1", "2"])
 @pytest.mark.parametrize(
-    ("send", "number"), [(os.killpg, signal.SIGINT), (os.kill, signal.SIGTERM)]
+    ("send", "number"),
+    [(os.killpg, signal.SIGINT), (os.kill, signal.SIGTERM), (os.killpg, signal.SIGHUP)],
 )
 def test_an_interrupt_leaves_nothing_behind(start, tmp_path, jobs, send, number):
     process = start("sleep 60 & echo $! >> HERE/children; wait", "--jobs", jobs)

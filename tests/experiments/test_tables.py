@@ -75,6 +75,24 @@ def test_a_source_is_one_unless_it_is_given(read):
     assert read("t\n0\n2", ("source",)).tolist() == [[1, 1]]
 
 
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ("t,u\n0,0\n1.2,0\n1.5,9\n1.8,0\n3,0", "falls between them"),
+        ("u\n1\n\n2", "row 3 has no numbers"),
+        ("u\n0,0\n600,80", "600,80 is read as one number"),
+    ],
+)
+def test_what_may_not_be_meant_is_reported(read, text, message):
+    with pytest.warns(UserWarning, match=message):
+        read(text, ("u",))
+
+
+def test_the_empty_cell_of_a_single_column(read):
+    with pytest.raises(ValueError, match="row 3, column u: the cell is empty"):
+        read('u\n1\n""\n2', ("u",))
+
+
 def test_time_that_fits_no_step_is_reported(read):
     with pytest.warns(UserWarning, match="to 2.5, but the steps cover 0 to 2"):
         assert read("t,u\n0,1\n2.5,1", ("u",)).shape == (1, 2)
@@ -94,6 +112,7 @@ def test_time_that_fits_no_step_is_reported(read):
         (CLEAN.replace("t,", "t (ms),"), "unknown column 't .ms.'"),
         (CLEAN.replace("top", "tür"), "'Tür' appears twice"),
         (CLEAN.replace("top\n", "top\ns,W,W\n"), "row 2, column t: 's' is not a number"),
+        ("t [s],Tür [W],top [W]\n0,1,2", "Expected the columns Tür, top"),
         ("t,Tür\n0,1\n1,2", "row 1: the column 'top' is missing"),
         (",Tür,top\n0,1,2", "column 1 has a value, but no name"),
         ("0,0,0\n" + CLEAN, "row 1 holds numbers, but is above the header"),
@@ -130,7 +149,7 @@ def test_what_is_ambiguous_is_refused(read, text, names):
         read(text, names)
 
 
-@pytest.mark.filterwarnings("ignore:.*the steps cover")
+@pytest.mark.filterwarnings("ignore::UserWarning")
 @settings(max_examples=500)
 @given(
     st.sampled_from(list(FORMS)),

@@ -78,6 +78,11 @@ def test_a_program(tmp_path, scratch, form):
     assert_allclose(box.query(INITIAL, INPUTS), EXPECTED, rtol=1e-14)
 
 
+def test_fortrans_longest_exponents():
+    box = fom.from_command(["sh", "-c", "echo 1.5-101 -2.0+100 >states.txt"], 1, 0, format="text")
+    assert box.query([[0]], np.zeros((1, 0, 1))).tolist() == [[[1.5e-101, -2e100]]]
+
+
 def test_a_problem_file_with_a_program_and_outputs(tmp_path, scratch):
     (tmp_path / "solver.py").write_text(PROGRAM)
     np.save(tmp_path / "c.npy", np.ones((1, 3)))

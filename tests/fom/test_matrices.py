@@ -97,6 +97,11 @@ def test_a_feedthrough_is_not_dropped_in_silence(tmp_path):
         fom.from_matrices(file=tmp_path / "f.npz", **TIME)
 
 
+def test_an_empty_e_and_a_d_that_is_text(tmp_path):
+    scipy.io.savemat(tmp_path / "f.mat", SYSTEM | {"E": np.zeros((0, 0)), "D": "a note"})
+    assert_array_equal(fom.from_matrices(file=tmp_path / "f.mat", **TIME).mass.toarray(), np.eye(3))
+
+
 def test_a_discrete_system():
     a, b, e = (SYSTEM[x].astype(float) for x in "ABE")
     box = fom.from_matrices(a / 500, b, E=e, **TIME, scheme="discrete").black_box()

@@ -46,6 +46,31 @@ def test_a_mesh_that_an_editor_has_saved(tmp_path, encoding):
     assert sizes(path, ["heiße Wand", "brick"]) == pytest.approx([2, 4])
 
 
+GMSH_41 = """$MeshFormat\n4.1 0 8\n$EndMeshFormat
+$PhysicalNames\n1\n1 5 "wall"\n$EndPhysicalNames
+$Entities\n0 2 1 0\n1 0 0 0 3 0 0 3 10 20 5 0\n2 0 0 0 0 2 0 2 20 -5 0
+1 0 0 0 3 2 0 0 0\n$EndEntities
+$Nodes\n1 3 1 3\n2 1 0 3\n1\n2\n3\n0 0 0\n3 0 0\n0 2 0\n$EndNodes
+$Elements\n3 3 1 3\n1 1 1 1\n1 1 2\n1 2 1 1\n2 1 3\n2 1 2 1\n3 1 2 3\n$EndElements
+"""
+
+
+def test_gmsh_41_entities_in_several_groups_in_none_or_with_a_sign(tmp_path):
+    (tmp_path / "a.msh").write_text(GMSH_41)
+    assert sizes(tmp_path / "a.msh", ["10", "20", "wall", "domain"]) == pytest.approx([3, 5, 5, 3])
+
+
+def test_parts_that_are_not_joined(tmp_path):
+    part = "*Part\n*Node\n1, 0, 0\n2, 1, 0\n3, 0, 1\n*Element, type=CPS3\n1, 1, 2, 3\n*End Part\n"
+    (tmp_path / "a.inp").write_text(2 * part)
+    with pytest.raises(ValueError, match="several parts"):
+        sizes(tmp_path / "a.inp", ["domain"])
+    cells = [("triangle", [[1, 2, 5], [0, 5, 4]], [1, 1])]
+    plate(cells, POINTS[[1, 1, 2, 3, 4, 5, 6]]).write(tmp_path / "a.msh", "gmsh22")
+    with pytest.warns(UserWarning, match="nodes coincide"):
+        sizes(tmp_path / "a.msh", ["domain"])
+
+
 def test_a_cell_in_two_groups_counts_once(tmp_path):
     cells = [("triangle", [*TRIANGLES, *TRIANGLES[:2]], [2, 2, 2, 2, 1, 1])]
     plate(cells).write(tmp_path / "a.msh", "gmsh22", binary=False)

@@ -155,6 +155,12 @@ def test_cells_are_listed_as_vtk_defines_them(shape, neighbours, edges, flip):
         assert_allclose(nodes[:, i], nodes[:, list(map(int, corners))].mean(axis=1), atol=1e-15)
 
 
+def test_a_function_may_mix_constants_with_fields():
+    problem = fom.parabolic(unit_box("quad"), **TIME, diffusion=0, velocity=lambda x: [x[1], 2])
+    x, y = problem.geometry.points.T
+    assert (-problem.stiffness @ (x + y)).sum() == pytest.approx(0.5 + 2)
+
+
 def test_small_cells_far_from_the_origin():
     mesh = fom.grid([1e-3, 1e-3], [5, 5]).translated((100.0, 50.0))
     assert fom.parabolic(mesh, **TIME, flux=["top"]).load.sum() == pytest.approx(1e-3)
@@ -182,6 +188,7 @@ def test_the_channel_carries_heat_to_its_outlet():
     [
         ({"dirichlet": ["lfet"]}, "did you mean 'left'.*left, right"),
         ({"dirichlet": ["left"], "flux": ["left"]}, "'left' is named twice"),
+        ({"flux": ["near"]}, "subdomain of this 2D mesh"),
         ({"flux": ["left", "left"]}, "named twice"),
         ({"dirichlet": ["all"], "robin": {"left": 1}}, "overlap"),
         ({"dirichlet": "left"}, "list of names"),

@@ -84,6 +84,7 @@ def test_paths_are_relative_to_the_file(tmp_path):
         ("[1.0]", "[1.5]", "outside the mesh"),
         ("cells = [133]", "file = 'a.msh'", "either file, or both size and cells"),
         ("size = [1]\ncells = [133]", "file = 'a.msh'", "a.msh: there is no such file"),
+        ("size = [1]\ncells = [133]", 'file = "C:\\temp.msh"', "write it with /"),
         ("[pde]", "[matrices]\n[pde]", "exactly one of"),
         ("[mesh]\nsize = [1]\ncells = [133]", "[matrices]", r"\[pde\] goes with \[mesh\]"),
     ],
