@@ -1,5 +1,6 @@
 """Reduced models with error bounds, learned from a solver that can only be run."""
 
+from . import paper as paper
 from ._box import BlackBox, CertificationError
 from ._learn import learn
 from ._model import Model, Prediction, load

@@ -11,13 +11,13 @@ from typing import NamedTuple
 import numpy as np
 
 from ._algebra import row_norms
-from ._box import CertificationError, piece_length
+from ._box import CertificationError, explosion, piece_length
 from ._checks import Array
 from ._signals import mixed_signals
 from ._system import System
 
 NOISE_LIMIT = 5e-6
-_SCALES = (-1.0, 1e-3, 1e3)
+_SCALES = (1.0, 1e-3, 1e3, -1e3)
 _RESTARTS = 6
 
 
@@ -50,12 +50,12 @@ def audit(
 
     noise = _repeat(system, rough, idle, answers)
     pairs = [(rough, idle)]
+    levels = rng.choice([-1, 1], p) * rng.uniform(0.72, 1, (2, p))  # their mixture exceeds 1
     if p:
-        pairs.append((0 * rough, amplitudes * rng.uniform(-1, 1, (2, p))))
+        pairs.append((0 * rough, amplitudes * levels))
     if p > 1:  # give weak inputs an equal say
-        weights = system.active[:p] / np.where(system.active, system.gains, 1)[:p]
         strongest = (amplitudes * system.gains[:p]).max()
-        pairs.append((0 * rough, strongest * weights * rng.uniform(-1, 1, (2, p))))
+        pairs.append((0 * rough, strongest * system.balanced[:p] * rng.uniform(-1, 1, (2, p))))
     if len(initial_states):
         pairs.append((rng.uniform(-1, 1, (2, len(initial_states))) @ initial_states, idle))
     noise = max(noise, _superpose(system, pairs))
@@ -141,6 +141,8 @@ def _trial(
     initial = np.array([in_use, size / np.sqrt(n) * rng.standard_normal(n)])
     states = system.solver.query(initial, inputs)
     states[:, :, 0] = initial
+    if (gain := np.abs(states[:, :, -1]).max() / size) > 1e20:
+        raise explosion(f"a run grows {gain:.1e} times in {steps} steps")
     return Trial(inputs, states)
 
 

@@ -85,7 +85,8 @@ def explosion(evidence: str) -> CertificationError:
     """The refusal of an unstable solver."""
     return CertificationError(
         f"the solver explodes: {evidence}. Its time step is probably too large to be stable: "
-        "reduce the time step, or use an implicit scheme."
+        "reduce the time step, or use an implicit scheme. If it is implicit, the problem itself "
+        "grows: check the signs of A and of the reaction, and whether A is already discrete."
     )
 
 

@@ -90,8 +90,11 @@ def _thinned(block: Array, share: float) -> tuple[Array, float]:
 
 
 def _refuse_explosion(norms: Array, *, finished: bool) -> None:
-    """A transient may be large, but it levels off. What keeps multiplying is an instability."""
-    gain, steps = norms[-1] / norms[0], len(norms) - 1
-    keeps_growing = steps > 1 and norms[-1] > 8 * norms[(steps + 1) // 2]
-    if keeps_growing and gain > (1e3 if finished else 1e12):
+    """A transient may be large, but it slows down. An instability keeps its rate."""
+    steps = len(norms) - 1
+    if steps < 4 or norms[-1] <= (1e3 if finished else 1e12) * norms.min():
+        return
+    rates = np.diff(np.log(norms[np.arange(1, 5) * steps // 4] + 1e-300))
+    if rates[2] > max(1, 0.8 * rates[0]):
+        gain = norms[-1] / norms.min()
         raise explosion(f"with no input, a state grows {gain:.1e} times in {steps} steps")

@@ -16,9 +16,11 @@ from ._audit import Trial, audit
 from ._box import BlackBox, CertificationError, piece_length, sizes
 from ._cache import Cache
 from ._checks import Array, count, positive, rows
-from ._exploration import Exploration, allowance_for
+from ._exploration import Exploration
 from ._growth import Growth, probe_growth
 from ._model import Model
+from ._noise import allowance_for
+from ._reference import Reference
 from ._report import Report, rounded_up
 from ._selection import Goal, Selection, select
 from ._solver import Solver
@@ -46,6 +48,7 @@ def learn(
     """Audit the solver `box`, and learn a reduced model of it that bounds its own error.
 
     - `horizon`: the number of steps for which the bounds should be sharp. They hold for any number.
+      A longer training input extends it.
     - `tol`: take the smallest stable order for which `max upper ≤ tol · max ‖w‖` on each training
       run. Or give the `order`. With neither, `tol` is 1e-4.
     - `inputs`: a training input (p, K), or a list of them. The default is a unit step on each.
@@ -62,6 +65,7 @@ def learn(
     none = np.empty((0, n_states))
     states = none if initial_states is None else rows(initial_states, n_states, "initial_states")
     c = none if outputs is None else rows(outputs, n_states, "outputs")
+    horizon = max([count(horizon, "horizon"), *(run.shape[1] for run in given)])
     goal = _goal(order, tol, horizon, n_states, c)
     delta = positive(failure_probability, "failure_probability", below=1)
     rng = np.random.default_rng(count(seed, "seed", least=0))
@@ -103,7 +107,7 @@ def learn(
         runs=solver.runs + (store.steps if store else 0),
         noise=float(exploration.noise),
         stable=bool(reference.is_stable(chosen.order, goal.horizon)),
-        _notes=_notes(system, growth, exploration.noise, trial_steps, goal.horizon),
+        _notes=_notes(system, reference, trial_steps, goal.horizon),
     )
     model = Model(report, basis, reference, goal.output_norms, system.has_offset)
     _check_against(audited.trial, model)
@@ -113,7 +117,6 @@ def learn(
 
 
 def _goal(order: int | None, tol: float | None, horizon: int, n_states: int, c: Array) -> Goal:
-    horizon = count(horizon, "horizon")
     if order is None:
         return Goal(
             None, positive(_DEFAULT_TOL if tol is None else tol, "tol"), horizon, row_norms(c)
@@ -136,8 +139,7 @@ def _explore(
     rng: np.random.Generator,
 ) -> tuple[Selection, Array]:
     """Double the length of the impulse responses until the bounds are sharp, or cannot be."""
-    longest = max([goal.horizon, *(g.shape[1] for g in inputs)])
-    steps = min(longest, max(16, 2 * growth.period // max(4, exploration.sources)))
+    steps = min(goal.horizon, max(16, 2 * growth.period // max(4, exploration.sources)))
     while True:
         announce("impulse responses")
         known = exploration.rank if exploration.steps else 0
@@ -146,12 +148,16 @@ def _explore(
 
         announce("choosing the model")
         starts, missed = exploration.coordinates(initial_states, modes)
-        training = training_runs(system, goal.horizon, inputs, starts, missed)
+        training = training_runs(system, goal.horizon, inputs, starts, missed, full.floor)
         probe = probe_run(system, min(goal.horizon, max(1000, growth.period)), starts, rng)
         chosen = select(full, goal, training, probe)
-        if chosen.final or steps == longest or exploration.rank in (known, system.solver.n_states):
+        if (
+            chosen.final
+            or steps == goal.horizon
+            or exploration.rank in (known, system.solver.n_states)
+        ):
             return chosen, exploration.basis(modes[:, : len(chosen.directions)] @ chosen.directions)
-        steps = min(longest, 2 * steps)
+        steps = min(goal.horizon, 2 * steps)
 
 
 def _out_of_reach(tol: float, least: float, noise: float) -> CertificationError:
@@ -163,21 +169,25 @@ def _out_of_reach(tol: float, least: float, noise: float) -> CertificationError:
         )
     return CertificationError(
         f"tol = {tol:g} cannot be met. The smallest that can is "
-        f"{rounded_up(1.02 * least, 2)}: ask for that, or for an order. A shorter "
+        f"{rounded_up(1.1 * least, 2)}: ask for that, or for an order. A shorter "
         "horizon or a more precise solver would lower it."
     )
 
 
-def _notes(
-    system: System, growth: Growth, noise: float, trial_steps: int, horizon: int
-) -> tuple[str, ...]:
+def _notes(system: System, reference: Reference, trial_steps: int, horizon: int) -> tuple[str, ...]:
+    growth = reference.growth
     notes = []
     if system.has_offset:
         notes.append("The solver has a constant offset. The model carries it.")
     for j in np.flatnonzero(system.active == 0):
         notes.append(f"Input {j + 1} does nothing.")
-    if noise > 1e-11:
-        notes.append(f"The solver's noise of {noise:.1e} a step sets a floor under the bounds.")
+    if reference.allowance > 1e-10:
+        notes.append(f"The bounds allow for noise of {reference.allowance:.1e} of each state.")
+    if reference.floor > 1e-30:
+        notes.append(
+            f"The solver has an absolute error, for which the bounds allow {reference.floor:.1e} "
+            "a step. They are loose for solutions near that size."
+        )
     if not growth.contracts:
         notes.append(
             "No decay could be certified within the horizon. Beyond it the bounds hold, but their "

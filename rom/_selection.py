@@ -62,11 +62,13 @@ def select(full: Reference, goal: Goal, training: Sequence[Run], probe: Run) -> 
 
     directions = _pod(weights, best)
     top = full.restricted(directions)
-    order = goal.order
+    order, at_the_limit = goal.order, False
     if order is None:
         order, least, stuck = _smallest_order(top, directions, snapshots, goal)
         if order is None:
             return Selection(top, directions, None, least, stuck)
+        # Stop where a refusal would have, so that the tolerance that it names is then met.
+        at_the_limit = stuck and goal.tol < 100 * least
 
     on_probe = top.compare(order, probe.restricted(directions))
     enough = max(_margin_allowed(on_probe, goal), 1.5 * margins[best])
@@ -84,7 +86,7 @@ def select(full: Reference, goal: Goal, training: Sequence[Run], probe: Run) -> 
             if goal.order or size == best or candidate.is_stable(order, goal.horizon):
                 break
     covers_probe = on_probe.at_noise_level or margins[best] <= _margin_allowed(on_probe, goal)
-    return Selection(candidate, directions, order, error, sharp and covers_probe)
+    return Selection(candidate, directions, order, error, at_the_limit or (sharp and covers_probe))
 
 
 def certified_error(result: Comparison) -> float:

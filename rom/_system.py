@@ -32,6 +32,11 @@ class System:
         """1 for each column that does something, and 0 for one that is zero but for noise."""
         return (row_norms(self.columns) > 0.5 * self.gains).astype(float)
 
+    @property
+    def balanced(self) -> Array:
+        """The level at which each input moves the state by 1 in a step, or 0 if it cannot."""
+        return self.active / np.where(self.active, self.gains, 1)
+
     def sizes(self, states: Array, inputs: Array) -> Array:
         """The size `‖w‖ + Σ ‖Bⱼ‖ |gⱼ|` of steps from `states` (m, N) with `inputs` (m, p)."""
         p = self.solver.n_inputs
@@ -64,7 +69,7 @@ def measure_system(solver: Solver, amplitudes: Array) -> System:
         effects = solver.step(np.zeros((p, n)), np.diag(amplitudes)) - offset
 
     columns = effects / amplitudes[:, None]
-    gains = row_norms(columns) + size / amplitudes
+    gains = np.hypot.reduce(columns, axis=1, initial=0) + size / amplitudes
     if size:
         columns, gains = np.vstack([columns, offset]), np.append(gains, size)
     return System(solver, offset, columns, gains)

@@ -1,9 +1,9 @@
 """The runs that a model is trained on."""
 
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from ._algebra import row_norms
 from ._checks import Array, input_array, real_array
@@ -12,16 +12,16 @@ from ._signals import mixed_signals
 from ._system import System
 
 
-def given_inputs(inputs: ArrayLike | Sequence[ArrayLike] | None, n_inputs: int) -> list[Array]:
+def given_inputs(inputs: Any, n_inputs: int) -> list[Array]:
     """Return one trajectory (p, K), or a list of them, as a list."""
     if inputs is None:
         return []
     if isinstance(inputs, list | tuple) and inputs:
         several = real_array(inputs[0], "inputs").ndim >= min(2, n_inputs)
     else:
-        several = np.ndim(inputs) == 3  # type: ignore[arg-type]
-    runs = [input_array(run, n_inputs) for run in (inputs if several else [inputs])]  # type: ignore
-    if not any(run.any() for run in runs) and n_inputs:
+        several = np.ndim(inputs) == 3
+    runs = [input_array(run, n_inputs) for run in (inputs if several else [inputs])]
+    if n_inputs and not any(run.any() for run in runs):
         raise ValueError("inputs are all zero, so they teach nothing: give others, or none")
     return [run for run in runs if run.size]
 
@@ -33,7 +33,12 @@ def usual_amplitudes(inputs: Sequence[Array], n_inputs: int) -> Array:
 
 
 def training_runs(
-    system: System, horizon: int, inputs: Sequence[Array], starts: Array, missed: Array
+    system: System,
+    horizon: int,
+    inputs: Sequence[Array],
+    starts: Array,
+    missed: Array,
+    floor: float,
 ) -> list[Run]:
     """Each input from rest (by default a unit step on each), and each initial state left alone."""
     p, channels = system.solver.n_inputs, len(system.columns)
@@ -47,7 +52,8 @@ def training_runs(
     if not inputs:
         runs += [Run(rest, 0.0, steady(unit + idle)) for unit in units]
     if system.has_offset:
-        runs.append(Run(rest, 0.0, steady(idle)))
+        if system.gains[-1] > 1e8 * floor or not p:  # it may be mere round-off, as of kelvins
+            runs.append(Run(rest, 0.0, steady(idle)))
         if not inputs:  # a large offset must not drown a step
             runs += [Run(rest, 0.0, steady(unit)) for unit in units[system.active[:p] > 0]]
     return runs + [Run(x, gap, steady(idle)) for x, gap in zip(starts, missed, strict=True)]
@@ -57,7 +63,6 @@ def probe_run(system: System, steps: int, starts: Array, rng: np.random.Generato
     """An untrained run, in which every input and every initial state has about the same effect."""
     signals = mixed_signals(len(system.columns), steps, rng)
     signals[system.solver.n_inputs :] = 1
-    weights = system.active / np.where(system.active, system.gains, 1)
     norms = row_norms(starts)
     start = rng.choice([-1, 1], len(starts)) / np.where(norms > 0, norms, 1) @ starts
-    return Run(start, 0.0, weights[:, None] * signals)
+    return Run(start, 0.0, system.balanced[:, None] * signals)

@@ -4,7 +4,7 @@ from numpy.testing import assert_array_equal
 
 import fom
 import rom
-from support import DenseBox, operators, trajectory, unseen
+from support import DenseBox, checked_ratio, operators, trajectory, unseen
 
 A, B = operators(fom.heat(cells=30))
 
@@ -58,6 +58,11 @@ REFUSED = {
     "one odd step": (Changed(lambda new, w, k: new * (0.9 if k == 77 else 1)), "time-varying"),
     "a clock across runs": (Clocked(A, B), "time-varying"),
     "slowly exploding": (Changed(lambda new, w, k: 1.05 * new), "explodes.*time step"),
+    "just short of overflow": (Changed(lambda new, w, k: 3.1 * new), "^the solver explodes"),
+    "input limiter": (
+        fom.from_step(lambda w, g: A @ w + B @ np.maximum(g, -900), 30, 1),
+        "nonlinear",
+    ),
     "forward Euler": (fom.heat(scheme=0).black_box(), "explodes.*time step"),
     "NaN": (Changed(lambda new, w, k: new * (np.nan if k == 9 else 1)), "NaN at step 10"),
     "transposed": (Answering(lambda x: x.transpose(0, 2, 1)), "wrong shape"),
@@ -73,6 +78,11 @@ def test_refusals_name_the_finding(case):
     box, finding = REFUSED[case]
     with pytest.raises(rom.CertificationError, match=finding):
         rom.learn(box, 200, order=4)
+
+
+def test_a_large_transient_is_no_explosion():
+    box = DenseBox(0.99 * np.eye(8) + 0.1 * np.eye(8, k=-1), np.eye(8, 1))
+    checked_ratio(rom.learn(box, 200, order=8), box, unseen(1, 600))
 
 
 def test_linearity_is_tested_at_the_amplitudes_in_use():

@@ -243,6 +243,35 @@ def test_an_iterative_solver_that_stalls_short_of_rest(tolerance):
     checked_ratio(rom.learn(box, 30, order=12), box, np.ones((1, 300)))
 
 
+@pytest.mark.parametrize("n", [3, 4, 8, 15])
+@pytest.mark.parametrize("warm", [False, True])
+def test_an_iterative_solver_that_stops_early_near_a_mode(n, warm):
+    left = 3 * np.eye(n) - np.eye(n, k=1) - np.eye(n, k=-1)
+    box = fom.from_step(lambda w, g: cg(left, w + np.eye(n)[0] * g, warm * w, rtol=1e-8)[0], n, 1)
+    checked_ratio(rom.learn(box, 100, order=n), box, 1.0 * (np.arange(200) < 10)[None])
+
+
+@pytest.mark.parametrize("kind", ["kelvin", "decimals", "absolute tolerance", "dead band"])
+def test_noise_that_does_not_shrink_with_the_solution(kind):
+    left = 11 * np.eye(20) - 5 * np.eye(20, k=1) - 5 * np.eye(20, k=-1)
+    a, b, ambient = np.linalg.inv(left), np.eye(20)[0], np.full(20, 293.15)
+    steps = {
+        "kelvin": lambda w, g: a @ (w + ambient + (left @ ambient - ambient) + b * g) - ambient,
+        "decimals": lambda w, g: (a @ (w + b * g)).round(12),
+        "absolute tolerance": lambda w, g: cg(left, w + b * g, w, rtol=0, atol=1e-12)[0],
+        "dead band": lambda w, g: a @ (w + b * g * (abs(g) > 1e-5)),
+    }
+    model = rom.learn(box := fom.from_step(steps[kind], 20, 1), 100, tol=0.1)
+    assert "absolute error" in str(model.report)
+    for inputs in (np.eye(1, 600), np.full((1, 300), 9e-6), np.full((1, 300), 1e-9)):
+        checked_ratio(model, box, inputs)
+
+
+def test_an_input_so_weak_that_its_squares_underflow():
+    run = rom.learn(DenseBox([[0.5]], [[1e-170]]), 10, order=1).predict([1.0])
+    assert abs(run.states(1).item() - 1e-170) <= run.upper[1] > 0
+
+
 def test_a_state_that_underflows_in_single_precision():
     box = fom.from_step(lambda w, g: (1e-3 * w + g).astype(np.float32), 2, 1)
     checked_ratio(rom.learn(box, 2, order=2), box, np.eye(1, 60))
