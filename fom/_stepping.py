@@ -11,8 +11,10 @@ from numpy.typing import ArrayLike
 from scipy import sparse
 from scipy.sparse.linalg import SuperLU, splu
 
-from ._banded import BandedSolver, banded_solver
+from ._banded import Solve, banded_solvers
 from ._checks import Array, query_arrays
+
+_FEW = 3
 
 
 class SingularMatrixError(ValueError):
@@ -38,8 +40,7 @@ class MatrixBox:
         """m runs at once: initial (m, N), inputs (m, p, K) -> states (m, N, K + 1)."""
         initial, inputs = query_arrays(initial, inputs, self.n_states, self.n_inputs)
         runs, _, steps = inputs.shape
-        banded = self._factors.banded
-        solve = banded.solve if banded and runs > 1 else self._factors.general.solve
+        solve = self._factors.few if runs <= _FEW else self._factors.many
         forced = np.abs(inputs).sum(axis=(0, 1)) > 0
 
         states = np.empty((steps + 1, self.n_states, runs))
@@ -55,8 +56,8 @@ class MatrixBox:
 
 @dataclass(frozen=True)
 class _Factors:
-    general: SuperLU
-    banded: BandedSolver | None
+    few: Solve
+    many: Solve
 
 
 _KEPT = 2
@@ -73,7 +74,8 @@ def _factors_of(matrix: sparse.csr_array) -> _Factors:
     key = digest.digest()
     with _lock:
         if key not in _recent:
-            _recent[key] = _Factors(_sparse_lu(matrix), banded_solver(matrix))
+            general, (few, many) = _sparse_lu(matrix).solve, banded_solvers(matrix)
+            _recent[key] = _Factors(few or general, many or general)
             if len(_recent) > _KEPT:
                 _recent.popitem(last=False)
         _recent.move_to_end(key)

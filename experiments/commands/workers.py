@@ -1,4 +1,4 @@
-"""Executors for `--jobs` and `--scheduler`."""
+"""Executors: local worker processes, or a Dask cluster."""
 
 import multiprocessing
 import os
@@ -68,7 +68,7 @@ def _local_pool(jobs: int) -> Iterator[Executor]:
         with threadpool_limits(1):  # our idle BLAS threads would spin on the workers' cores
             yield pool
     except BrokenProcessPool:
-        raise OSError("a worker died, perhaps for lack of memory: use fewer --jobs") from None
+        raise OSError("a worker process died, perhaps for lack of memory") from None
     finally:
         writer.close()
         pool.shutdown(cancel_futures=True)

@@ -1,14 +1,18 @@
 """`certirom figures`: compute, draw, and record."""
 
 import json
+import sys
 import time
 from collections.abc import Callable, Sequence
 from dataclasses import asdict
+from functools import partial
 from pathlib import Path
 from typing import Any
 
+from threadpoolctl import threadpool_limits
 from tqdm import tqdm
 
+from ..commands.workers import workers
 from ..output import versions, write_csv, write_json, write_text
 from . import catalogue, setups
 from .draw import draw
@@ -20,6 +24,8 @@ FIGURES: dict[str, Callable[[Studies], Result]] = {
     **{str(n): getattr(catalogue, f"figure_{n}") for n in range(1, 13)},
     "sharpness": sharpness,
 }
+# These share one experiment, which is half of all the work. They get a process of their own.
+_GROWING = ("5", "6", "7", "8", "9")
 
 
 def make_figures(
@@ -27,30 +33,17 @@ def make_figures(
 ) -> list[tuple[str, Claim]]:
     """Write the named figures, their numbers, the gallery and the manifest. Return the claims."""
     settings = setups.QUICK if quick else setups.FULL
-    records = _earlier_records(folder)
+    records, found, began = _earlier_records(folder), {}, time.perf_counter()
     (folder / "data").mkdir(parents=True, exist_ok=True)
-    found, began = [], time.perf_counter()
 
-    with tqdm(unit=" solver steps", unit_scale=True, disable=None, leave=False) as bar:
-        studies = Studies(settings, seed, bar.update)
-        for done, name in enumerate(names):
-            bar.set_description(f"figure {name} ({done + 1} of {len(names)})")
-            start = time.perf_counter()
-            result = FIGURES[name](studies)
-            stem = f"fig{int(name):02}" if name.isdigit() else name
-            tables = _write_tables(result, folder, stem)
-            draw(result, folder / f"{stem}.{ending}", quick=quick)
-            found += [(name, claim) for claim in result.claims]
-            records[name] = {
-                "title": result.title,
-                "caption": result.caption,
-                "picture": f"{stem}.{ending}",
-                "tables": tables,
-                "seed": seed,
-                "quick": quick,
-                "seconds": round(time.perf_counter() - start, 2),
-                "claims": [claim.row() for claim in result.claims],
-            }
+    lanes = [[name for name in names if (name in _GROWING) == side] for side in (False, True)]
+    lanes = [lane for lane in lanes if lane]
+    make = partial(_make_lane, folder=folder, quick=quick, seed=seed, ending=ending)
+    tqdm.get_lock()  # made before the workers, so that their bars share it
+    with workers(len(lanes), None) as pool:
+        for made in (pool.map if pool else map)(make, lanes, range(len(lanes))):
+            for name, record, claims in made:
+                records[name], found[name] = record, claims
 
     records = {name: records[name] for name in FIGURES if name in records}
     manifest = {
@@ -64,7 +57,38 @@ def make_figures(
     }
     write_json(folder / "manifest.json", manifest)
     write_text(folder / "README.md", _gallery(records))
-    return found
+    return [(name, claim) for name in names for claim in found[name]]
+
+
+def _make_lane(
+    names: Sequence[str], line: int, *, folder: Path, quick: bool, seed: int, ending: str
+) -> list[tuple[str, dict[str, Any], list[Claim]]]:
+    """Make figures in turn. With one BLAS thread, no digit depends on what runs beside them."""
+    made = []
+    bar = tqdm(unit=" solver steps", unit_scale=True, disable=None, leave=False, position=line)
+    with bar, threadpool_limits(1):
+        studies = Studies(setups.QUICK if quick else setups.FULL, seed, bar.update)
+        for done, name in enumerate(names):
+            bar.set_description(f"figure {name} ({done + 1} of {len(names)})")
+            if bar.disable:  # not a terminal
+                sys.stderr.write(f"figure {name} ...\n")
+            start = time.perf_counter()
+            result = FIGURES[name](studies)
+            stem = f"fig{int(name):02}" if name.isdigit() else name
+            tables = _write_tables(result, folder, stem)
+            draw(result, folder / f"{stem}.{ending}", quick=quick)
+            record = {
+                "title": result.title,
+                "caption": result.caption,
+                "picture": f"{stem}.{ending}",
+                "tables": tables,
+                "seed": seed,
+                "quick": quick,
+                "seconds": round(time.perf_counter() - start, 2),
+                "claims": [claim.row() for claim in result.claims],
+            }
+            made.append((name, record, result.claims))
+    return made
 
 
 def _earlier_records(folder: Path) -> dict[str, Any]:

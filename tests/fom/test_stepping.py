@@ -9,30 +9,31 @@ from scipy.linalg import expm
 
 import fom
 from fom import _stepping
-from fom._banded import banded_solver
+from fom._banded import banded_solvers
 from support import DenseBox, operators, trajectory
 
 
-@pytest.mark.parametrize("runs", [1, 7])
+@pytest.mark.parametrize("runs", [1, 3, 7])
 @pytest.mark.parametrize("theta", [0, 0.3, 0.5, 1])
 def test_steps_equal_dense_algebra(theta, runs):
     problem, rng = fom.pipe(cells=40, scheme=theta), np.random.default_rng(0)
-    assert banded_solver(problem.step_matrices()[0]) is not None
+    assert None not in banded_solvers(problem.step_matrices()[0])
     initial, inputs = rng.normal(size=(runs, problem.n_states)), rng.normal(size=(runs, 5, 20))
     inputs[:, :, 5:9] = 0
     expected = DenseBox(*operators(problem)).query(initial, inputs)
     assert_allclose(problem.black_box().query(initial, inputs), expected, atol=1e-13)
 
 
-def test_a_band_that_needs_pivoting_across_blocks_is_solved_accurately():
+@pytest.mark.parametrize("runs", [1, 5])
+def test_a_band_that_needs_pivoting_across_blocks_is_solved_accurately(runs):
     n, rng = 400, np.random.default_rng(0)
     swap = sparse.eye_array(n).tocsr()[np.arange(n).reshape(-1, 10)[:, ::-1].ravel()]
     left = swap + 1e-9 * sparse.eye_array(n)
     box = fom.from_matrices(
         sparse.eye_array(n), np.ones(n), E=left, dt=1, steps=1, scheme="discrete"
     )
-    initial = rng.normal(size=(3, n))
-    found = box.black_box().query(initial, np.zeros((3, 1, 1)))[:, :, 1]
+    initial = rng.normal(size=(runs, n))
+    found = box.black_box().query(initial, np.zeros((runs, 1, 1)))[:, :, 1]
     assert_allclose(found, np.linalg.solve(left.toarray(), initial.T).T, atol=1e-13)
 
 
