@@ -9,7 +9,7 @@ figures: .venv/.core
 	$(BIN)/certirom figures $(ARGS)
 
 test: .venv/.dev
-	$(BIN)/pytest $(ARGS)
+	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -n 2 --dist worksteal -p no:benchmark $(ARGS)
 
 lint: .venv/.dev
 	$(BIN)/ruff check .

@@ -1,6 +1,5 @@
 """A black box from any program. docs/outside-solvers.md defines the files that it exchanges."""
 
-import contextlib
 import os
 import re
 import shlex
@@ -16,6 +15,7 @@ import numpy as np
 
 from ._adapters import from_solver
 from ._checks import Array, positive
+from ._child import Child, with_child
 from ._problem import Box
 from ._text import decode
 
@@ -80,6 +80,9 @@ class _Program:
     timeout: float | None
 
     def __call__(self, initial: Array, inputs: Array) -> Array:
+        return with_child(lambda child: self._exchange(child, initial, inputs))
+
+    def _exchange(self, child: Child, initial: Array, inputs: Array) -> Array:
         (p, steps), n = inputs.shape, len(initial)
         with (
             tempfile.TemporaryDirectory(prefix="certirom-") as name,
@@ -90,7 +93,7 @@ class _Program:
             self._write(scratch / "initial", initial)
             self._write(scratch / "inputs", inputs.T)
             try:
-                self._run(scratch, errors.fileno())
+                self._run(child, scratch, errors.fileno())
                 return self._read(scratch / f"states.{self.ending}", n, steps)
             except SolverError as failure:
                 errors.seek(max(0, errors.seek(0, os.SEEK_END) - _TAIL_BYTES))
@@ -108,28 +111,13 @@ class _Program:
         else:
             np.savetxt(stem.with_suffix(".txt"), values, fmt="%.17g")
 
-    def _run(self, scratch: Path, errors: int) -> None:
+    def _run(self, child: Child, scratch: Path, errors: int) -> None:
         try:
-            process = subprocess.Popen(
-                self.command,
-                cwd=scratch,
-                stdin=subprocess.DEVNULL,
-                stdout=subprocess.DEVNULL,
-                stderr=errors,
-                start_new_session=True,  # so that its own children can be ended with it
-            )
+            status = child.run(self.command, scratch, errors, self.timeout)
         except OSError as error:
             raise SolverError(f"could not be started ({error.strerror})") from None
-        try:
-            status = process.wait(self.timeout)
         except subprocess.TimeoutExpired:
             raise SolverError(f"timed out after {self.timeout:g} s, and was killed") from None
-        finally:
-            if hasattr(os, "killpg"):
-                with contextlib.suppress(ProcessLookupError, PermissionError):
-                    os.killpg(process.pid, signal.SIGKILL)
-            process.kill()
-            process.wait()
         if status < 0:
             raise SolverError(f"was killed with status {status} ({signal.strsignal(-status)})")
         if status:

@@ -83,11 +83,11 @@ def learn(
             raise ValueError("the solver has no inputs, so give initial_states that are not zero")
         audited = audit(system, goal.horizon, amplitudes, states, rng)
 
-        bar.set_description("growth bounds")
+        bar.set_description_str("growth bounds")
         growth = probe_growth(system, goal.horizon, delta, allowance_for(audited.noise), rng)
         exploration = Exploration(system, audited, growth, states, c, rng)
         chosen, basis = _explore(
-            exploration, system, growth, goal, given, states, bar.set_description, rng
+            exploration, system, growth, goal, given, states, bar.set_description_str, rng
         )
 
     if chosen.order is None:

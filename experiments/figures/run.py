@@ -69,7 +69,7 @@ def _make_lane(
     with bar, threadpool_limits(1):
         studies = Studies(setups.QUICK if quick else setups.FULL, seed, bar.update)
         for done, name in enumerate(names):
-            bar.set_description(f"figure {name} ({done + 1} of {len(names)})")
+            bar.set_description_str(f"figure {name} ({done + 1} of {len(names)})")
             if bar.disable:  # not a terminal
                 sys.stderr.write(f"figure {name} ...\n")
             start = time.perf_counter()

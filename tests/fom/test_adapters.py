@@ -1,6 +1,10 @@
 import pickle
+import signal
+import subprocess
 import sys
 import tempfile
+import threading
+import time
 
 import numpy as np
 import pytest
@@ -108,17 +112,37 @@ def test_a_problem_file_with_a_program_and_outputs(tmp_path, scratch):
         ("seq 16 > states.txt", "too long"),
         ("(seq 14; echo NaN) > states.txt", "NaN or infinity from step 4"),
         ("echo '*****' > states.txt", "not a list of numbers"),
-        ("sleep 60", "timed out after 0.5 s"),
+        ("sleep 60", "timed out after 2 s"),
     ],
 )
 def test_a_failure_is_told_and_leaves_nothing_behind(tmp_path, scratch, script, message):
     noise = f"sleep 60 & echo $! > {tmp_path}/child; seq 9999 >&2; echo last words >&2"
     (tmp_path / "solver.sh").write_text(f"{noise}\n{script}\n")
-    box = fom.from_command(["sh", "solver.sh"], 3, 2, format="text", timeout=0.5, folder=tmp_path)
+    box = fom.from_command(["sh", "solver.sh"], 3, 2, format="text", timeout=2, folder=tmp_path)
     with pytest.raises(fom.SolverError, match=f"(?s)solver.sh.*{message}.*last words$") as raised:
         box.query(INITIAL, INPUTS)
     assert len(str(raised.value)) < 3000
     assert_gone([int((tmp_path / "child").read_text())])
+
+
+def test_an_interrupt_while_the_program_starts(scratch, monkeypatch):
+    started = []
+
+    class Interrupted(subprocess.Popen):
+        def __init__(self, *args, **kwargs):
+            super().__init__(*args, **kwargs)
+            started.append(self.pid)
+            signal.pthread_kill(threading.main_thread().ident, signal.SIGUSR1)
+            time.sleep(0.1)
+
+    monkeypatch.setattr(subprocess, "Popen", Interrupted)
+    before = signal.signal(signal.SIGUSR1, signal.default_int_handler)
+    try:
+        with pytest.raises(KeyboardInterrupt):
+            fom.from_command(["sleep", "60"], 3, 2).query(INITIAL, INPUTS)
+    finally:
+        signal.signal(signal.SIGUSR1, before)
+    assert_gone(started)
 
 
 @pytest.mark.parametrize(

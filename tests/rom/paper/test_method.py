@@ -69,7 +69,9 @@ def test_the_residual_survives_where_the_printed_formula_cancels(rod, rng):
     model = paper.offline(rod, snapshots, 12, rng.normal(size=500), steps=500, samples=25, rng=rng)
     run, v = paper.online(model, inputs), model.basis
     residuals = rod.a @ v @ run.reduced[:, :-1] + rod.b @ inputs - v @ run.reduced[:, 1:]
-    assert_allclose(run.residual_norms, np.linalg.norm(residuals, axis=0), rtol=1e-3, atol=1e-11)
+    # The squares are about 2e-17. The regression is good to 3e-21, the printed formula to 1e-14.
+    assert_allclose(run.residual_norms**2, np.sum(residuals**2, axis=0), rtol=0, atol=1e-20)
+    assert (np.linalg.norm(trajectory(rod, inputs) - v @ run.reduced, axis=0) <= run.bound).all()
 
 
 @given(
