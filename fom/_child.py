@@ -6,7 +6,7 @@ import signal
 import subprocess
 import threading
 from collections.abc import Callable, Sequence
-from concurrent.futures import CancelledError, ThreadPoolExecutor
+from concurrent.futures import CancelledError, ThreadPoolExecutor, wait
 from pathlib import Path
 from typing import TypeVar
 
@@ -59,7 +59,11 @@ def with_child(work: Callable[[Child], T]) -> T:
     """
     child = Child()
     with ThreadPoolExecutor(1) as thread:
+        thread.submit(lambda: None)  # the pool waits only for a thread whose start has finished
         try:
-            return thread.submit(work, child).result()
+            future = thread.submit(work, child)
+            while not future.done():  # a signal that another thread receives ends no wait here
+                wait([future], timeout=0.1)
+            return future.result()
         finally:
             child.end()
