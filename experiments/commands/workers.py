@@ -65,6 +65,7 @@ def _local_pool(jobs: int) -> Iterator[Executor]:
     cores = len(os.sched_getaffinity(0)) if sys.platform == "linux" else os.cpu_count() or 1
     pool = _Pool(jobs, context, _Worker.start, (reader, writer, max(1, cores // jobs)))
     try:
+        pool.submit(int)  # fork now, before a progress bar starts its thread
         with threadpool_limits(1):  # our idle BLAS threads would spin on the workers' cores
             yield pool
     except BrokenProcessPool:
