@@ -1,7 +1,6 @@
 """`certirom figures`: compute, draw, and record."""
 
 import json
-import sys
 import time
 from collections.abc import Callable, Sequence
 from dataclasses import asdict
@@ -70,8 +69,6 @@ def _make_lane(
         studies = Studies(setups.QUICK if quick else setups.FULL, seed, bar.update)
         for done, name in enumerate(names):
             bar.set_description_str(f"figure {name} ({done + 1} of {len(names)})")
-            if bar.disable:  # not a terminal
-                sys.stderr.write(f"figure {name} ...\n")
             start = time.perf_counter()
             result = FIGURES[name](studies)
             stem = f"fig{int(name):02}" if name.isdigit() else name
