@@ -111,10 +111,7 @@ def measure(name: str, problem: fom.Problem, seed: int) -> Result:
         bound_ratio=float(runs[-1].upper.sum()) / total if total else None,
         paper_bound_ratio=float(theirs.sum()) / total if total else None,
         break_even=math.ceil(offline / saved) if saved > 0 else None,
-        bounds_hold=all(
-            ((run.lower <= error.state) & (error.state <= run.upper)).all()
-            for run, error in zip(runs, errors, strict=True)
-        ),
+        bounds_hold=all(error.within(run) for run, error in zip(runs, errors, strict=True)),
         orders=points,
     )
 

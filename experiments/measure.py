@@ -17,6 +17,10 @@ class Errors(NamedTuple):
     outputs: Array  # |C w - predicted outputs|
     size: Array  # ‖w‖
 
+    def within(self, run: rom.Prediction) -> bool:
+        """Whether the state error lies between its bounds at every step. NaN does not."""
+        return bool(((run.lower <= self.state) & (self.state <= run.upper)).all())
+
 
 def true_errors(
     box: rom.BlackBox, inputs: Array, runs: Sequence[rom.Prediction], outputs: Array | None = None

@@ -3,7 +3,7 @@
 import csv
 import json
 import platform
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from importlib.metadata import version
 from pathlib import Path
 from typing import Any
@@ -47,7 +47,7 @@ def _inert(name: str) -> str:
     return "'" + name if name.lstrip().startswith(("=", "+", "-", "@")) or name < " " else name
 
 
-def versions(extra: Iterable[str] = ()) -> dict[str, str]:
+def versions() -> dict[str, str]:
     """The versions of Python and of the libraries that shape the numbers."""
-    names = ["certirom", "numpy", "scipy", "scikit-fem", "matplotlib", *extra]
+    names = ["certirom", "numpy", "scipy", "scikit-fem", "matplotlib"]
     return {"python": platform.python_version()} | {name: version(name) for name in names}

@@ -46,8 +46,8 @@ def measure(cells: int, lengths: Sequence[int]) -> Size:
 
     inputs = mixed_signals(problem.n_inputs, problem.steps, np.random.default_rng(1))
     run = model.predict(inputs)
-    error = true_errors(box, inputs, [run])[0].state
-    if not ((run.lower <= error) & (error <= run.upper)).all():
+    (error,) = true_errors(box, inputs, [run])
+    if not error.within(run):
         raise rom.CertificationError(f"the bounds are broken with N = {problem.n_states}")
 
     repeated = [np.tile(inputs, steps // problem.steps) for steps in lengths]
@@ -56,7 +56,7 @@ def measure(cells: int, lengths: Sequence[int]) -> Size:
         model.report.reference_order,
         seconds,
         gigabytes,
-        float(run.upper.sum() / error.sum()),
+        float(run.upper.sum() / error.state.sum()),
         [best_time(partial(model.simulate, g), budget=3) for g in repeated],
         [best_time(partial(model.predict, g), budget=10) for g in repeated],
     )

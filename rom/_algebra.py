@@ -12,6 +12,11 @@ def row_norms(rows: Array) -> Array:
     return np.sqrt(np.vecdot(rows, rows))
 
 
+def is_single_precision(values: Array) -> bool:
+    """Whether every value is exactly a float32, as the answers of such a solver are."""
+    return bool(np.abs(values).max() < 1e38 and (values.astype(np.float32) == values).all())
+
+
 def triangle(*blocks: Array) -> Array:
     """The factor R of the stacked blocks X = Q R. It is small, and `‖R z‖ = ‖X z‖` for all z."""
     return cast(Array, np.linalg.qr(np.vstack(blocks), mode="r"))

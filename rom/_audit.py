@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ._algebra import row_norms
+from ._algebra import is_single_precision, row_norms
 from ._box import CertificationError, explosion, piece_length
 from ._checks import Array
 from ._signals import mixed_signals
@@ -46,7 +46,7 @@ def audit(
     first = system.solver.query(rough, idle[:, :, None])
     _check_first_column(first, rough)
     answers = first[:, :, 1]
-    single = bool(np.abs(answers).max() < 1e38 and (answers.astype(np.float32) == answers).all())
+    single = is_single_precision(answers)
 
     noise = _repeat(system, rough, idle, answers)
     pairs = [(rough, idle)]

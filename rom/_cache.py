@@ -15,6 +15,7 @@ from typing import Any
 
 import numpy as np
 
+from ._algebra import is_single_precision
 from ._box import BlackBox, ask, sizes
 from ._checks import Array
 from ._files import read_arrays, write_arrays
@@ -74,16 +75,16 @@ def _sign(box: BlackBox, seed: int) -> dict[str, Any]:
     n_states, n_inputs = sizes(box)
     rng = np.random.default_rng(0)
     states, inputs = rng.standard_normal((2, n_states)), rng.standard_normal((2, n_inputs))
+    answers = ask(box, states, inputs[:, :, None])[:, :, 1]
     signature = {
         "token": uuid.uuid4().hex,
         "seed": str(seed),
         "sizes": [n_states, n_inputs],
         "states": states,
         "inputs": inputs,
-        "answers": ask(box, states, inputs[:, :, None])[:, :, 1],
+        "answers": answers,
     }
-    answers = np.asarray(signature["answers"])
-    single = np.abs(answers).max() < 1e38 and (answers.astype(np.float32) == answers).all()
+    single = is_single_precision(answers)
     round_off = np.finfo(np.float32 if single else np.float64).eps * np.linalg.norm(answers)
     return signature | {"noise": max(_defect(signature, box, 0.45), float(round_off))}
 

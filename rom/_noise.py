@@ -51,8 +51,7 @@ def noise_on_easy_steps(
     error then has one sign, step after step. Its tolerance is unknown, so the states lie at all
     distances from the easy ones. `images` is A applied to the basis `vectors` (m, N).
     """
-    m, p = reference.size, system.solver.n_inputs
-    idle = (np.arange(len(system.columns)) >= p).astype(float)
+    m, p, idle = reference.size, system.solver.n_inputs, system.idle
     driven = np.where(idle, 1, system.balanced * (system.gains.max() if system.has_offset else 1))
     rest = np.linalg.lstsq(np.eye(m) - reference.a, reference.b @ driven, rcond=1e-10)[0]
     size = max(1, float(np.linalg.norm(rest)))

@@ -14,6 +14,9 @@ from ._checks import Array
 from ._growth import Growth
 from ._recurrence import advance, chunks
 
+# Round-off in lifting a state and in taking norms: it is not amplified, so it is added last.
+_EVALUATION = 64 * float(np.finfo(float).eps)
+
 
 class Run(NamedTuple):
     """A run's data, in the reference model's terms."""
@@ -50,7 +53,7 @@ class Reference:
     outputs: Array  # (q, m): C U
     gains: Array  # (p,): about ‖Bⱼ‖
     allowance: float  # η: the solver's noise and ours, relative to the size of a step
-    floor: float  # what underflow may lose in a step
+    floor: float  # the absolute allowance of a step: underflow, and noise that does not shrink
     growth: Growth
 
     @property
@@ -113,7 +116,3 @@ class Reference:
         for array in (distance, margin, output_distance):
             array[np.isnan(array)] = np.inf
         return Comparison(reduced, size, distance, margin, output_distance.T, at_noise_level)
-
-
-# Round-off in lifting a state and in taking norms: it is not amplified, so it is added last.
-_EVALUATION = 64 * float(np.finfo(float).eps)

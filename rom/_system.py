@@ -28,6 +28,11 @@ class System:
         return len(self.columns) > self.solver.n_inputs
 
     @property
+    def idle(self) -> Array:
+        """The level of each column when there is no input: 0, but 1 for the offset."""
+        return (np.arange(len(self.columns)) >= self.solver.n_inputs).astype(float)
+
+    @property
     def active(self) -> Array:
         """1 for each column that does something, and 0 for one that is zero but for noise."""
         return (row_norms(self.columns) > 0.5 * self.gains).astype(float)

@@ -42,7 +42,7 @@ def training_runs(
 ) -> list[Run]:
     """Each input from rest (by default a unit step on each), and each initial state left alone."""
     p, channels = system.solver.n_inputs, len(system.columns)
-    rest, idle = np.zeros(starts.shape[1]), (np.arange(channels) >= p).astype(float)
+    rest, idle = np.zeros(starts.shape[1]), system.idle
 
     def steady(levels: Array) -> Array:
         return np.broadcast_to(levels[:, None], (channels, horizon))

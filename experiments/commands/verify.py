@@ -13,6 +13,7 @@ from rom._signals import mixed_signals
 
 from ..measure import Errors, true_errors
 from ..output import aligned
+from .headers import SOURCE
 from .labels import Labels
 
 
@@ -28,7 +29,7 @@ class Verdict(NamedTuple):
 def fresh_inputs(problem: fom.Problem, seed: int) -> Array:
     """Sines plus square waves that no model was trained on. A source stays at 1."""
     inputs = mixed_signals(problem.n_inputs, problem.steps, np.random.default_rng([seed, 1]))
-    inputs[[name == "source" for name in problem.input_names]] = 1
+    inputs[[name == SOURCE for name in problem.input_names]] = 1
     return inputs
 
 

@@ -47,10 +47,10 @@ class Study:
         """The solver's answer to the test input."""
         v, c = self.basis, self.problem.outputs
         assert c is not None
-        parts = [
-            (v.T @ w, column_norms(w - v @ (v.T @ w)), column_norms(w), c @ w)
-            for w in paper.snapshots(self.box, self.setup.test_inputs)
-        ]
+        parts = []
+        for w in paper.snapshots(self.box, self.setup.test_inputs):
+            inside = v.T @ w
+            parts.append((inside, column_norms(w - v @ inside), column_norms(w), c @ w))
         return Truth(*(np.concatenate(part, axis=-1) for part in zip(*parts, strict=True)))
 
     @cached_property
@@ -103,24 +103,26 @@ class Study:
 
     def relative(self, values: Array, time: float | None) -> Array:
         """`values` over ‖w‖ at one time; or the paper's average, with its extra factor 1/J."""
-        if time is None:
-            return values[:, :-1].sum(axis=1) / (self.problem.steps * self.truth.size[:-1].sum())
-        return values[:, self.step_at(time)] / self.truth.size[self.step_at(time)]
+        taken = values[:, :-1].sum(axis=1) if time is None else values[:, self.step_at(time)]
+        return taken / self._scale(time)
 
     def relative_bounds(self, growths: Array, time: float | None) -> Array:
         """`relative(bounds(xi), time)` for many ξ, without the steps that it does not need."""
         if time is None:  # a sum of convolutions is the convolution with the running sum
             k, kernels = self.problem.steps - 1, growths.cumsum(axis=1)
-            scale = self.problem.steps * self.truth.size[:-1].sum()
         else:
             k, kernels = self.step_at(time), growths
-            scale = self.truth.size[k]
         residuals = np.array([run.residual_norms[:k][::-1] for run in self.learned])
-        return kernels[:, :k] @ residuals.T / scale
+        return kernels[:, :k] @ residuals.T / self._scale(time)
 
     def step_at(self, time: float) -> int:
         """The number of the step that ends at `time`."""
         return round(time / self.problem.dt)
+
+    def _scale(self, time: float | None) -> float:
+        if time is None:
+            return self.problem.steps * self.truth.size[:-1].sum()
+        return self.truth.size[self.step_at(time)]
 
     @cached_property
     def _powers(self) -> tuple[Array, Array]:
