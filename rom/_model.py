@@ -123,7 +123,7 @@ class Model:
             warnings.warn(report.findings[0], stacklevel=2)
         return replace(self, report=report)
 
-    def with_metadata(self, **arrays: ArrayLike) -> "Model":
+    def _with_metadata(self, **arrays: ArrayLike) -> "Model":
         """Return the same model with arrays of numbers or text that `save` keeps beside it."""
         added = {name: np.array(values) for name, values in arrays.items()}
         for name, values in added.items():

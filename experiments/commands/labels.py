@@ -64,7 +64,7 @@ class Labels:
         }
         if self.geometry is not None:
             arrays |= vars(self.geometry)
-        return model.with_metadata(**{f"certirom.{name}": x for name, x in arrays.items()})
+        return model._with_metadata(**{f"certirom.{name}": x for name, x in arrays.items()})
 
     def result_columns(self) -> list[str]:
         """The header of a table of results."""

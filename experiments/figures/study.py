@@ -8,6 +8,8 @@ import numpy as np
 
 from rom import paper
 from rom._checks import Array
+from rom.paper._growth import power_norms
+from rom.paper._sampling import reproject_orders
 
 from ..measure import WatchedBox, column_norms
 from . import setups
@@ -56,7 +58,7 @@ class Study:
     @cached_property
     def models(self) -> list[paper.LearnedModel]:
         """The learned model of each order. Each figure supplies its own ξ."""
-        runs = paper.reproject_orders(self.box, self.basis, self.orders, self.setup.training_inputs)
+        runs = reproject_orders(self.box, self.basis, self.orders, self.setup.training_inputs)
         models = []
         for n, run in zip(self.orders, runs, strict=True):
             a, b = paper.infer_operators(run)
@@ -127,7 +129,7 @@ class Study:
     @cached_property
     def _powers(self) -> tuple[Array, Array]:
         sets = [z for group in self.setup.samples.values() for z in group]
-        return paper.power_norms(self.box, self.problem.steps, sets)
+        return power_norms(self.box, self.problem.steps, sets)
 
 
 class Studies:

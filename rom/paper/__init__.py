@@ -5,9 +5,9 @@
 
 from ._algorithm import Estimate, LearnedModel, offline, online
 from ._bounds import output_bound, state_bound
-from ._growth import power_norms, probability_lower_bound, sample_growth
+from ._growth import probability_lower_bound, sample_growth
 from ._inference import ResidualOperators, infer_operators, infer_residual_operators
-from ._sampling import Reprojection, pod, reproject, reproject_orders, snapshots
+from ._sampling import Reprojection, pod, reproject, snapshots
 
 __all__ = [
     "Estimate",
@@ -20,10 +20,8 @@ __all__ = [
     "online",
     "output_bound",
     "pod",
-    "power_norms",
     "probability_lower_bound",
     "reproject",
-    "reproject_orders",
     "sample_growth",
     "snapshots",
     "state_bound",

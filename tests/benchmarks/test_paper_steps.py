@@ -3,6 +3,8 @@ import pytest
 from numpy.testing import assert_allclose
 
 from rom import paper
+from rom.paper._growth import power_norms
+from rom.paper._sampling import reproject_orders
 from support import operators, trajectory
 
 ORDER = 10
@@ -49,7 +51,7 @@ def test_pod(benchmark, snapshots, basis, library):
 @pytest.mark.parametrize("orders", [[ORDER], range(1, ORDER + 1)], ids=["one order", "ten orders"])
 def test_reprojection(benchmark, pipe, basis, images, orders):
     inputs = pipe.training_inputs[:, ::50]
-    run = benchmark(paper.reproject_orders, pipe.problem.black_box(), basis, orders, inputs)[-1]
+    run = benchmark(reproject_orders, pipe.problem.black_box(), basis, orders, inputs)[-1]
     stepped = basis.T @ images @ np.vstack([run.states[:, :-1], inputs])
     assert_allclose(run.states[:, 1:], stepped, atol=1e-13)
 
@@ -79,6 +81,6 @@ def test_growth(benchmark, heat, method):
     if method == "plain":
         xi = benchmark(lambda: paper.sample_growth(box, 500, 500, 1.0, np.random.default_rng(0)))
     else:
-        xi = benchmark(paper.power_norms, box, 500, [z])[1][0]
+        xi = benchmark(power_norms, box, 500, [z])[1][0]
     power = np.linalg.matrix_power(operators(heat.problem)[0], 500)
     assert xi[500] == pytest.approx(np.linalg.norm(power @ z.T, axis=0).max())

@@ -95,7 +95,7 @@ def test_wrong_arrays(model, arguments, message):
 
 
 def test_a_loaded_model_predicts_the_same(model, tmp_path):
-    model.with_metadata(part="Kühler", mass=[2.5]).save(tmp_path / "rod")
+    model._with_metadata(part="Kühler", mass=[2.5]).save(tmp_path / "rod")
     loaded = rom.load(tmp_path / "rod")
     assert [path.name for path in tmp_path.iterdir()] == ["rod"]
     assert (loaded.report, repr(loaded)) == (model.report, repr(model))

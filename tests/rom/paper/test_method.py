@@ -7,6 +7,8 @@ from scipy.stats import binom, chi2
 
 import fom
 from rom import paper
+from rom.paper._growth import power_norms
+from rom.paper._sampling import reproject_orders
 from support import DenseBox, operators, random_system, trajectory, unseen
 
 
@@ -39,7 +41,7 @@ def test_snapshots_in_pieces_are_one_run(rng):
 def test_reprojection_gives_the_galerkin_model_and_its_residuals(rng):
     box, v = random_system(rng, 12, 2), orthonormal(rng, 12, 4)
     inputs, initial = rng.normal(size=(2, 30)), rng.normal(size=12)
-    runs = paper.reproject_orders(box, v, [1, 4], inputs, initial)
+    runs = reproject_orders(box, v, [1, 4], inputs, initial)
     for run, u in zip(runs, [v[:, :1], v], strict=True):
         x = trajectory(DenseBox(u.T @ box.a @ u, u.T @ box.b), inputs, u.T @ initial)
         residuals = box.a @ u @ x[:, :-1] + box.b @ inputs - u @ x[:, 1:]
@@ -138,14 +140,14 @@ def test_compressed_powers_equal_plain_stepping():
     problem = fom.pipe(cells=15, dt=2e-4)
     box, a = problem.black_box(), operators(problem)[0]
     sets = [np.random.default_rng(m).standard_normal((m, problem.n_states)) for m in (1, 7)]
-    norms, growth = paper.power_norms(box, 1200, sets)
+    norms, growth = power_norms(box, 1200, sets)
     for m, xi in zip((1, 7), growth, strict=True):
         assert_allclose(
             xi, paper.sample_growth(box, 1200, m, 1, np.random.default_rng(m)), rtol=1e-6
         )
     for k in (0, 1, 2, 17, 333, 1200):
         assert norms[k] == pytest.approx(np.linalg.norm(np.linalg.matrix_power(a, k), 2), rel=1e-8)
-    assert_allclose(paper.power_norms(box, 1200)[0], norms)
+    assert_allclose(power_norms(box, 1200)[0], norms)
 
 
 def test_errors_say_what_to_change(rng):
