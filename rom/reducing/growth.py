@@ -26,8 +26,6 @@ _NEAR = 6.0  # the factor in time within which one factorization serves
 _WEAKEST = 0.03  # of the largest residual, that is still worth a vector
 _MOST_CORNERS = 16
 _HELD_INPUT = 0.05  # of the strongest input's effect
-# A run whose parameters jump is far from the worst case, so its margin may take a larger share.
-_ROOM_FOR_JUMPS = 3.0
 # The aim is a proved margin of 1% of an impedance. It can be 2.6 times the estimate used here.
 _OF_AN_IMPEDANCE = 0.0035
 _TINY = 1e-100
@@ -78,9 +76,6 @@ def grow(
 ) -> None:
     """Grow until the corners are served, and then until fresh random parameters are too."""
 
-    def need_of(case: _Case) -> _Need:
-        return _need(space, case, limits, dt, allowed)
-
     def drawn(values: Array) -> _Case:
         before = np.where(box.changes, box.high if (values < box.high).any() else box.low, values)
         if rng.random() < 0.5:
@@ -92,19 +87,18 @@ def grow(
     while True:
         size, d = space.size, len(box.low)
         cases += [drawn(box.values(rng.random(d))) for _ in range(3 * min(d, 3))]
-        # Growth only lowers an excess, so an old one tells which case to look at next.
-        excesses = np.array([need_of(case).excess for case in cases])
-        while excesses.max() > 1 and space.size < _MOST_VECTORS:
-            worst = int(excesses.argmax())
-            excesses[worst] = (need := need_of(cases[worst])).excess
-            if need.excess > max(1, excesses.max() / 2):
-                before = space.size
-                need = _serve(space, cases[worst], need, need_of)
-                excesses[worst] = need.excess * (space.size > before)
-                bar.advance(space.size - before)
+        _serve_all(space, cases, lambda case: _need(space, case, limits, dt, allowed), bar)
         if space.size == size or not d:
             return
         cases = []
+
+
+def grow_at(
+    space: Space, samples: Array, limits: Limits, dt: float, room: Array, bar: Progress
+) -> None:
+    """Grow until each output's margin is within its `room`, at these constant parameters (k, d)."""
+    cases = [_Case(values, None) for values in samples]
+    _serve_all(space, cases, lambda case: _need(space, case, limits, dt, lambda _: room), bar)
 
 
 def grow_for_impedances(space: Space, labels: Labels, bar: Progress) -> None:
@@ -125,6 +119,21 @@ def grow_for_impedances(space: Space, labels: Labels, bar: Progress) -> None:
         before = space.size
         need = _serve(space, case, need, need_of)
         bar.advance(space.size - before)
+
+
+def _serve_all(
+    space: Space, cases: list[_Case], need_of: Callable[[_Case], _Need], bar: Progress
+) -> None:
+    """Serve the neediest case first. Growth only lowers an excess, so an old one can guide that."""
+    excesses = np.array([need_of(case).excess for case in cases])
+    while excesses.max() > 1 and space.size < _MOST_VECTORS:
+        worst = int(excesses.argmax())
+        excesses[worst] = (need := need_of(cases[worst])).excess
+        if need.excess > max(1, excesses.max() / 2):
+            before = space.size
+            need = _serve(space, cases[worst], need, need_of)
+            excesses[worst] = need.excess * (space.size > before)
+            bar.advance(space.size - before)
 
 
 def _serve(space: Space, case: _Case, need: _Need, need_of: Callable[[_Case], _Need]) -> _Need:
@@ -172,7 +181,7 @@ def _of_a_jump(pair: Pair, before: Pair, sizes: Array, room: Array) -> _Need:
     margin, times = pair.margin, pair.edges[1:-1]
     rate = margin.rate(pair.values[:, None])[0]
     norms = (np.abs(weights(pair.values)) @ margin.step_norms)[-len(room) :]
-    scale = (norms / room).max() / np.sqrt(rate) / _ROOM_FOR_JUMPS
+    scale = (norms / room).max() / np.sqrt(rate)
     shares = np.minimum(np.diff(times, prepend=0) * rate, 0.5)
     need = _runs(pair, pair.start_from(before), sizes, scale * np.sqrt(shares))
     squares = np.linalg.norm(need.residuals, axis=0).sum(axis=0) ** 2

@@ -10,7 +10,7 @@ from ..bounds import Limits
 from ..description import describe
 from ..galerkin import Box, Pair, WorstCase
 from ..network import Network, Parts, Promise, box_of, certify, limits_of, narrowed, with_changing
-from ..problems import Array, Input, Labels, Problem, conduction_of, count
+from ..problems import Array, Indices, Input, Labels, Problem, conduction_of, count
 from ..progress import Progress
 from ..querying import CertificationError
 from ..ranges import Ranges, has_ranges, with_ranges
@@ -19,14 +19,15 @@ from ..selection import Goal, MaxError, out_of_reach, request
 from ..storage import metadata_of
 from .anchors import FAILURE_PROBABILITY, anchor
 from .choice import lowest_order
-from .growth import grow, grow_for_impedances
+from .growth import grow, grow_at, grow_for_impedances
 from .space import Space
 from .task import DEFAULT_TOL, Task
 
 # The share of the goal that the margin may take while the order is unknown, and then of the error.
 _ROUGH, _SHARP = 0.3, 0.06
+_LOOSE = 0.15  # a margin above this share of the error is worth another search
 _SMALLEST_SHARE = 1e-4  # of the largest error: a smaller one need not be bounded sharply
-_MOST_ROUNDS = 4
+_MOST_ROUNDS, _MOST_SEARCHES = 4, 3
 _MOST_CORNERS = 16
 
 
@@ -113,20 +114,15 @@ def reduce(
         bar.begin("growing the reference model", unit="vectors")
         _grow_enough(space, task, rng, bar)
         grow_for_impedances(space, labels, bar)
-        bar.begin("measuring its residual")
-        directions, pairs, likely = task.sorted(space.system, space.margin())
-        parts = Parts(
-            system=pairs[0].system,
-            margin=pairs[0].margin,
-            basis=space.basis() @ directions,
-            lift=body.ports.lift,
-            nodes=outputs.nodes,
-            direct=body.ports.direct,
-            rate=body.ports.rate,
-            first=body.ports.first,
-            pins=space.pins(directions),
-        )
-        order, promise = _certified_order(parts, task, likely, labels, seed, bar)
+        for is_last in [False] * (_MOST_SEARCHES - 1) + [True]:
+            bar.begin("measuring its residual")
+            parts, likely = _sorted_parts(space, task, outputs.nodes)
+            order, promise = _certified_order(parts, task, likely, labels, seed, bar)
+            if is_last or not _grow_where_loose(space, task, parts, order, promise, bar):
+                break
+        if not task.covers_jumps:
+            bar.begin("searching the worst changes of the parameters")
+            promise = with_changing(promise, parts, order, limits, box, task.dt)
 
     report = Report(
         n_states=described.n_states,
@@ -199,6 +195,23 @@ def _grow_enough(space: Space, task: Task, rng: np.random.Generator, bar: Progre
         space.add(rng.standard_normal((space.vectors.shape[1], missing)))
 
 
+def _sorted_parts(space: Space, task: Task, nodes: Indices) -> tuple[Parts, int]:
+    """The reference model with its true margin, sorted; and an order that about meets the goal."""
+    ports = space.body.ports
+    directions, pairs, likely = task.sorted(space.system, space.margin())
+    return Parts(
+        system=pairs[0].system,
+        margin=pairs[0].margin,
+        basis=space.basis() @ directions,
+        lift=ports.lift,
+        nodes=nodes,
+        direct=ports.direct,
+        rate=ports.rate,
+        first=ports.first,
+        pins=space.pins(directions),
+    ), likely
+
+
 def _certified_order(
     parts: Parts, task: Task, likely: int, labels: Labels, seed: int, bar: Progress
 ) -> tuple[int, Promise]:
@@ -233,10 +246,21 @@ def _certified_order(
     if not meets_goal(promise := promises.get(order) or search(order, may_give_up=False)):
         reason = out_of_reach(goal, found(promise), labels)
         raise CertificationError(f"{reason}. The limit is round-off in the equations.")
-    if not task.covers_jumps:
-        bar.begin("searching the worst changes of the parameters")
-        promise = with_changing(promise, parts, order, task.limits, task.box, task.dt)
     return order, promise
+
+
+def _grow_where_loose(
+    space: Space, task: Task, parts: Parts, order: int, promise: Promise, bar: Progress
+) -> bool:
+    """The search may end at parameters that growth never tried. Grow there, and say if we did."""
+    samples = np.unique(promise.values, axis=0)
+    pairs = replace(task, samples=samples).pairs(parts.system, parts.margin)
+    distances, margins = np.max([pair.worst_case(order)[:2] for pair in pairs], axis=0)
+    errors = np.maximum(distances, _SMALLEST_SHARE * promise.error.max())
+    if (margins > _LOOSE * errors).any():
+        bar.begin("growing the reference model", unit="vectors")
+        grow_at(space, samples, task.limits, task.dt, _SHARP * errors, bar)
+    return space.size > parts.system.size
 
 
 class _MissedError(Exception):

@@ -72,6 +72,14 @@ def test_the_guarantee_against_exact_worst_cases_that_the_search_did_not_visit()
     assert (narrow <= 1.2 * exact).all()
 
 
+@pytest.mark.parametrize("seed", [0, 3])
+def test_the_guarantee_is_sharp_at_parameters_that_growth_did_not_try(seed):
+    promise = (network := rom.reduce(PLATE, max_error=0.01, seed=seed)).guarantee()
+    values = {name: promise.worst_run("middle")[name][-1] for name in network.parameter_names}
+    exact = exact_worst_case(network, PLATE, values, 400)[1]
+    assert exact <= promise.error[1] <= 1.2 * exact
+
+
 def test_verify_runs_the_worst_inputs_and_parameters(network):
     assert rom.verify(network, PLATE).passed
     verdict = rom.verify(network, PLATE, worst=True)
