@@ -8,6 +8,7 @@ from numpy.testing import assert_allclose
 
 import fom
 import rom
+from networks import checked, jumps, plate
 from support import DenseBox, checked_problem, checked_ratio, operators, unseen
 
 FOLDER = Path(__file__).parents[1]
@@ -50,9 +51,10 @@ def bar():
 
 
 @pytest.mark.parametrize("route", ["learned", "fitted"])
-def test_version_2(route):
+@pytest.mark.parametrize("version", [2, 3])
+def test_versions_2_and_3(version, route):
     """`learn(bar(), order=4)` and `fit(record(bar()), order=4)` made these files."""
-    model = rom.load(FOLDER / f"model-version-2-{route}.npz")
+    model = rom.load(FOLDER / f"model-version-{version}-{route}.npz")
     assert (model.order, model.report.is_fitted, model.dt) == (4, route == "fitted", 0.05)
     assert (model.input_names, model.output_names) == (("heater", "air"), ("top", "out"))
     assert len(model.metadata["certirom.points"]) == 13
@@ -73,3 +75,12 @@ def test_version_2_warns_where_it_goes_past_its_recording():
     assert_allclose(
         found, [22.015500423, 23.14402399, 16.352891163, 1.5474667796, 1.4040109434], 1e-9
     )  # as its release gave them
+
+
+def test_a_network_of_version_3():
+    """`reduce(plate((4, 3)), order=5)` made this file."""
+    network, problem = rom.load(FOLDER / "model-version-3-network.npz"), plate((4, 3))
+    assert (network.order, network.dt, network.parameter_names) == (5, 0.02, ("h", "wind"))
+    assert (network.input_names, network.output_names) == (("heater", "air"), ("hot", "middle"))
+    checked(network, problem, *jumps(np.random.default_rng(0), problem, 300), within=1.5)
+    assert rom.verify(network, problem, worst=True).passed
