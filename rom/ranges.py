@@ -11,6 +11,8 @@ from .problems import Array, Labels, real_array
 
 Ranges = Mapping[str, ArrayLike] | ArrayLike
 
+LEAVES_THE_RANGES = "the inputs leave the ranges of the guarantee"
+
 
 def with_ranges(labels: Labels, given: Ranges | None, training: Sequence[Array] = ()) -> Labels:
     """Give each input a range: the given one, its own, that of its training, or its default."""
@@ -54,8 +56,8 @@ def out_of_range(labels: Labels, inputs: Array) -> str | None:
             if least < low - slack or most > high + slack:
                 value = most if most > high + slack else least
                 found.append(f"{each.name} reaches {value:.10g}, outside {low:g} to {high:g}")
-    text = "the inputs leave the ranges of the guarantee: {}. This run's own bounds still hold"
-    return text.format("; ".join(found)) if found else None
+    text = f"{LEAVES_THE_RANGES}: {'; '.join(found)}. This run's own bounds still hold"
+    return text if found else None
 
 
 def _by_name(given: Ranges | None, names: Sequence[str]) -> Mapping[str, Any]:

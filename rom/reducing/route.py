@@ -117,16 +117,16 @@ def reduce(
         for is_last in [False] * (_MOST_SEARCHES - 1) + [True]:
             bar.begin("measuring its residual")
             parts, likely = _sorted_parts(space, task, outputs.nodes)
-            order, promise = _certified_order(parts, task, likely, labels, seed, bar)
-            if is_last or not _grow_where_loose(space, task, parts, order, promise, bar):
+            chosen, promise = _certified_order(parts, task, likely, labels, seed, bar)
+            if is_last or not _grow_where_loose(space, task, parts, chosen, promise, bar):
                 break
         if not task.covers_jumps:
             bar.begin("searching the worst changes of the parameters")
-            promise = with_changing(promise, parts, order, limits, box, task.dt)
+            promise = with_changing(promise, parts, chosen, limits, box, task.dt)
 
     report = Report(
         n_states=described.n_states,
-        order=order,
+        order=chosen,
         reference_order=space.size,
         horizon=problem.steps,
         certified_error=promise.relative_error,

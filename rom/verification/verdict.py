@@ -1,5 +1,6 @@
 """`verify`: check every bound against the solver."""
 
+import warnings
 from dataclasses import dataclass, replace
 from typing import cast
 
@@ -23,6 +24,7 @@ from ..problems import (
 )
 from ..progress import Progress
 from ..querying import Solver
+from ..ranges import LEAVES_THE_RANGES
 from ..tables import is_table, on_grid
 from .identity import check_sizes, differences
 from .networks import error_table, jumping, network_differences, network_trial
@@ -112,16 +114,29 @@ def verify(
         raise ValueError("give inputs or worst, not both")
     if not isinstance(model, Model | Network):
         raise ValueError(f"verify takes the model first, not a {type(model).__name__}")
-    own = describe(problem)
-    check_sizes(own, model)
-    promise = own_guarantee(model) if worst else None
-    if worst and not promise:
+    check_sizes(describe(problem), model)
+    if worst and not own_guarantee(model):
         raise ValueError(
             "the model has no guarantee, and so no worst inputs: give each input a range or a "
             "default, and make the model again"
         )
-    if isinstance(model, Network):
-        return _of_a_network(model, problem, inputs, worst, seed, progress)
+    with warnings.catch_warnings():
+        if inputs is None:  # our own inputs move a temperature that the guarantee holds still
+            warnings.filterwarnings("ignore", LEAVES_THE_RANGES)
+        if isinstance(model, Network):
+            return _of_a_network(model, problem, inputs, worst, seed, progress)
+        return _of_a_model(model, problem, inputs, worst, seed, progress)
+
+
+def _of_a_model(
+    model: Model,
+    problem: Problem | BlackBox,
+    inputs: Inputs | None,
+    worst: bool,
+    seed: int,
+    progress: bool,
+) -> Verdict:
+    own, promise = describe(problem), own_guarantee(model) if worst else None
     labels = model.labels if own.labels.dt is None else own.labels
     if promise:
         loads = [promise.worst_inputs(name) for name in promise.names]

@@ -43,6 +43,13 @@ def test_the_errors_are_the_true_ones(model):
     assert_allclose(verdict.output_error, expected, atol=1e-11)
 
 
+@pytest.mark.filterwarnings("error")
+def test_only_a_users_inputs_are_said_to_leave_the_ranges(model):
+    assert rom.verify(model, bar()).passed
+    with pytest.warns(UserWarning, match="air reaches 26"):
+        rom.verify(model, bar(), {"t": [0, 1], "in": 1, "air": 26})
+
+
 def test_the_worst_inputs_come_close(model):
     verdict = rom.verify(model, bar(), worst=True)
     (line,) = [line for line in str(verdict).splitlines() if line.startswith("out ")]
@@ -59,7 +66,6 @@ def test_the_worst_inputs_come_close(model):
         (replace(bar(), output_names=("a", "b")), "other names"),
     ],
 )
-@pytest.mark.filterwarnings("ignore:.*leave the ranges")
 def test_another_problem_fails(model, other, difference):
     verdict = rom.verify(model, other)
     assert not verdict
