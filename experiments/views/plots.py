@@ -20,6 +20,7 @@ Run = rom.Prediction | rom.NetworkPrediction
 
 _MOST_CURVES = 47
 _MOST_STEPS, _GROUPS = 2000, 365  # a longer run is drawn as envelopes: a year gets one for each day
+_MOST_APART = 3  # so many inputs of unknown units, which may differ, get a panel each
 _LEGEND_ROWS = 16
 _TIME_UNITS = (("days", 86400), ("h", 3600), ("min", 60), ("s", 1), ("ms", 1e-3), ("µs", 1e-6))
 _LOOKS = list(product(["-", "--", ":", "-."], [BLUE, RED, GREEN, ORANGE, PURPLE, SKY, BLACK]))
@@ -130,9 +131,12 @@ def _in(unit: str | None) -> str:
 
 
 def _loads(run: Run, hulls: Array) -> Iterator[_Curve]:
+    unknown = [x for x in run.labels.inputs if not (x.unit or x.is_level)]
     for i, each in enumerate(run.labels.columns):
         what = "parameter" if i >= len(run.labels.inputs) else "load" if each.unit else "input"
         axis = ("temperature" if each.is_level else what) + _in(each.unit)
+        if each in unknown and len(unknown) <= _MOST_APART:
+            axis = each.name
         label = each.name if np.ptp(hulls[:, i]) else f"{each.name}: {hulls[0, i, 0]:g} throughout"
         yield _Curve("input", axis, label, hulls[:, i])
 

@@ -146,7 +146,7 @@ def test_the_module_is_the_manuals_example():
     assert [(x.name, x.unit, x.default, x.range) for x in module.inputs] == [
         ("igbt", "W", None, (0, 150)),
         ("diode", "W", None, (0, 60)),
-        ("coolant", None, 65, (20, 80)),
+        ("coolant", "°C", 65, (20, 80)),
     ]
     assert dict(module.facts) == {
         "extent": "0.04 x 0.03 x 0.0043 m",
