@@ -10,7 +10,7 @@ import skfem
 from scipy import sparse
 from skfem.assembly import DofsView
 
-from rom.problems import Array, Geometry, Indices, Input, real_array
+from rom.problems import Array, Geometry, Indices, Input, checked_range, choices, real_array
 
 from .meshes import CELL_KINDS, vtk_cells
 from .problem import Problem
@@ -28,6 +28,7 @@ def from_forms(
     dt: float,
     steps: int,
     scheme: str | float = "backward-euler",
+    ranges: Mapping[str, tuple[float, float]] | None = None,
 ) -> Problem:
     """Make the problem `mass w' + stiffness w = Σ inputs[name] u`, which starts from w = 0.
 
@@ -53,6 +54,8 @@ def from_forms(
     scheme : str or float
         "backward-euler", "crank-nicolson", "forward-euler", or the weight θ of the new time level,
         from 0 to 1.
+    ranges : mapping from an input's name to (low, high), optional
+        If each input has one, a model of this problem states a guarantee within them.
 
     Returns
     -------
@@ -97,7 +100,7 @@ def from_forms(
         steps=steps,
         theta=theta,
         n_states=len(free),
-        inputs=tuple(map(Input, loads)),
+        inputs=_with_ranges(list(loads), ranges),
         output_names=tuple(rows),
         outputs=np.array(list(rows.values())) if rows else None,
         mass=m,
@@ -123,6 +126,15 @@ def _check_basis(basis: Any) -> None:
     first = basis.basis[0]
     if len(first) != 1 or np.ndim(first[0]) != 2:
         raise ValueError(f"the element must be scalar, and {type(basis.elem).__name__} is not")
+
+
+def _with_ranges(names: list[str], ranges: Any) -> tuple[Input, ...]:
+    if ranges is not None and not isinstance(ranges, Mapping):
+        raise ValueError(f"ranges must map names of inputs to (low, high), not be {_kind(ranges)}")
+    spans = {name: checked_range(span, name) for name, span in (ranges or {}).items()}
+    if unknown := [str(name) for name in spans if name not in names]:
+        raise ValueError(f"ranges: no input is called {unknown[0]!r}; {choices(unknown[0], names)}")
+    return tuple(Input(name, range=spans.get(name)) for name in names)
 
 
 def _held(given: Any, size: int) -> Indices:

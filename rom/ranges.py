@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .problems import Array, Labels, real_array
+from .problems import Array, Labels, checked_range, real_array
 
 Ranges = Mapping[str, ArrayLike] | ArrayLike
 
@@ -71,11 +71,3 @@ def _by_name(given: Ranges | None, names: Sequence[str]) -> Mapping[str, Any]:
     if spans.shape != (len(names), 2):
         raise ValueError(f"ranges must map the names {list(names)} to (low, high)")
     return dict(zip(names, spans, strict=True))
-
-
-def checked_range(span: Any, name: str) -> tuple[float, float]:
-    """The ends of a range, which may be given as one value."""
-    ends = real_array(span, f"the range of {name!r}")
-    if ends.shape not in ((), (2,)) or ends.flat[0] > ends.flat[-1]:
-        raise ValueError(f"the range of {name!r} must be (low, high) or one value, not {span!r}")
-    return float(ends.flat[0]), float(ends.flat[-1])

@@ -1,5 +1,7 @@
 """What lies above the routes: `learn`, which may have to fit, and `load`, which opens any model."""
 
+from __future__ import annotations
+
 import os
 from collections.abc import Callable, Sequence
 from concurrent.futures import Executor

@@ -45,7 +45,7 @@ def described(docstring):
 def test_each_argument_and_result_is_described(thing):
     docstring, signature = inspect.getdoc(thing), inspect.signature(thing)
     assert described(docstring) == {x for x in signature.parameters if x != "self" and x[0] != "_"}
-    if not inspect.isclass(thing) and signature.return_annotation is not None:
+    if not inspect.isclass(thing) and signature.return_annotation not in (None, "None"):
         assert re.search(r"^(Returns|Yields)\n-+$", docstring, re.M)
 
 
@@ -62,3 +62,12 @@ def test_the_examples_run(package, tmp_path, monkeypatch):
     assert with_examples or package is experiments
     for module in map(importlib.import_module, [package.__name__, *with_examples]):
         assert not doctest.testmod(module, extraglobs=names, verbose=False).failed, module
+
+
+@pytest.mark.parametrize("package", [fom, rom, rom.paper], ids=lambda x: x.__name__)
+def test_help_shows_short_signatures(package):
+    """Without `from __future__ import annotations`, NumPy's aliases fill a screen."""
+    for thing in (getattr(package, name) for name in package.__all__):
+        members = [x for name, x in inspect.getmembers(thing) if name[0] != "_"]
+        for each in filter(inspect.isfunction, [thing, *members]):
+            assert "numpy._typing" not in str(inspect.signature(each)), each

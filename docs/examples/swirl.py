@@ -22,7 +22,7 @@ def heater(v, w):
 
 inputs = {"heater": heater}
 outputs = {"total": unit_load, "probe": basis.probes(np.array([[0.7], [0.5]]))}
-walls = basis.get_dofs()
+walls, ranges = basis.get_dofs(), {"heater": (0, 1)}
 problem = fom.from_forms(
-    basis, mass, transport, inputs, outputs, dirichlet=walls, dt=0.01, steps=500
+    basis, mass, transport, inputs, outputs, dirichlet=walls, dt=0.01, steps=500, ranges=ranges
 )

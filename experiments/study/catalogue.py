@@ -127,9 +127,10 @@ def _varying(
     drawn, held = panels.bound_panels(study, bounds, dict.fromkeys(_two_times(study)))
     likely = [x for x, p in zip(held[-len(chances) :], chances, strict=True) if p >= _LIKELY]
     listed = ", ".join(f"{chance:.4f}" for chance in chances)
-    return Result(
-        title, f"{caption} In turn, the probabilities are at least {listed}.", drawn, likely
-    )
+    caption += f" In turn, the paper promises that they hold with a probability of {listed}."
+    if len(likely) < len(chances):
+        caption += f" We check only those with at least {_LIKELY:g}."
+    return Result(title, caption, drawn, likely)
 
 
 def _outputs(study: OwnStudy) -> dict[str, Result]:

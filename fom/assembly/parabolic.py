@@ -1,5 +1,7 @@
 """Finite elements for the general linear parabolic problem."""
 
+from __future__ import annotations
+
 import os
 import warnings
 from collections.abc import Mapping, Sequence

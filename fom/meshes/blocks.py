@@ -1,5 +1,7 @@
 """Meshes of bodies that are put together from boxes."""
 
+from __future__ import annotations
+
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import replace

@@ -1,5 +1,7 @@
 """Black boxes from Python functions."""
 
+from __future__ import annotations
+
 from collections.abc import Callable
 from functools import partial
 

@@ -1,5 +1,7 @@
 """From recorded step responses to a certified model."""
 
+from __future__ import annotations
+
 import warnings
 from collections.abc import Sequence
 from dataclasses import replace

@@ -9,6 +9,8 @@ from .guarantee import Guarantee
 
 Facts = Sequence[tuple[str, str]]
 
+_NO_GUARANTEE = "none: give each input a range or a default, in [inputs] or as ranges="
+
 
 class Labelled:
     """The members that only read a model's labels and its report."""
@@ -71,7 +73,7 @@ class Labelled:
         str
             Lines of at most 100 characters.
         """
-        promise = self._own_guarantee() or "none: give each input a range or a default in [inputs]"
+        promise = self._own_guarantee() or _NO_GUARANTEE
         head = [("guarantee", str(promise)), *(self._labels.facts() if before is None else before)]
         return "\n".join(filter(None, [labelled(head), str(self.report), labelled(after)]))
 

@@ -1,5 +1,7 @@
 """Certified models."""
 
+from __future__ import annotations
+
 import os
 import warnings
 from collections.abc import Mapping
@@ -143,7 +145,7 @@ class Model(Labelled):
             return replace(promise, _grounds=f"{promise._grounds} {doubt}")
         return promise
 
-    def with_order(self, order: int) -> "Model":
+    def with_order(self, order: int) -> Model:
         """Make the model of another order, with no call of the solver.
 
         Parameters
@@ -169,7 +171,7 @@ class Model(Labelled):
             warnings.warn(report.findings[0], stacklevel=2)
         return replace(self, report=report, _main=replace(self._main, order=order))
 
-    def to_state_space(self, dt: float | None = None) -> "StateSpace":
+    def to_state_space(self, dt: float | None = None) -> StateSpace:
         """Give the small model as a discrete SciPy system, whose u[k] is the input of step k + 1.
 
         Parameters

@@ -1,5 +1,7 @@
 """A run of a model, with its bounds."""
 
+from __future__ import annotations
+
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 

@@ -1,5 +1,7 @@
 """What the predictions of models and of networks share: their rows, peaks and envelopes."""
 
+from __future__ import annotations
+
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from datetime import datetime
@@ -46,7 +48,7 @@ class Tally:
         self.peaks, self.ceilings = np.full((2, len(signs)), -np.inf)
         self.highest: Any = -np.inf
 
-    def add(self, results: Array) -> "Tally":
+    def add(self, results: Array) -> Tally:
         """Take in the next columns."""
         q = len(self.signs)
         values = np.fmax(self.signs[:, None] * results[:q], -np.inf)  # NaN is no peak

@@ -1,5 +1,7 @@
 """A network as power engineers exchange it: impedances, Foster and Cauer tables, and SPICE."""
 
+from __future__ import annotations
+
 import math
 import os
 

@@ -1,5 +1,7 @@
 """Networks: certified models for all values of their parameters."""
 
+from __future__ import annotations
+
 import os
 import warnings
 from collections.abc import Mapping
@@ -151,7 +153,7 @@ class Network(Circuits):
             self._parts, self.order, labels, promises[0], self.report.failure_probability
         )
 
-    def at(self, /, **values: float) -> "Network":
+    def at(self, /, **values: float) -> Network:
         """Fix the parameters.
 
         Parameters
@@ -180,7 +182,7 @@ class Network(Circuits):
         )
         return replace(self, _labels=labels, _parts=self._parts.at(np.array(fixed)), _promises=[])
 
-    def with_order(self, order: int) -> "Network":
+    def with_order(self, order: int) -> Network:
         """Make the network of another order, with no solve.
 
         Parameters
@@ -202,7 +204,7 @@ class Network(Circuits):
         report = replace(self.report, order=order, certified_error=None)
         return replace(self, report=report, _promises=[])
 
-    def to_state_space(self, dt: float | None = None) -> "StateSpace":
+    def to_state_space(self, dt: float | None = None) -> StateSpace:
         """Give the small model at the default parameters as a discrete SciPy system.
 
         Parameters

@@ -1,5 +1,7 @@
 """A run of a network, with its bounds."""
 
+from __future__ import annotations
+
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property

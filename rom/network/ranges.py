@@ -7,8 +7,8 @@ import numpy as np
 
 from ..bounds import Limits
 from ..galerkin import Box
-from ..problems import Array, Labels, Parameter
-from ..ranges import Ranges, checked_range, range_array
+from ..problems import Array, Labels, Parameter, checked_range
+from ..ranges import Ranges, range_array
 
 
 def box_of(labels: Labels) -> Box:

@@ -1,5 +1,7 @@
 """Algorithm 2: the offline phase, and the online phase."""
 
+from __future__ import annotations
+
 from collections.abc import Iterable
 from dataclasses import dataclass
 

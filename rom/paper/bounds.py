@@ -1,5 +1,7 @@
 """The bounds on the errors of the state and of outputs (Sections 3.2 and 3.5)."""
 
+from __future__ import annotations
+
 import numpy as np
 from numpy.typing import ArrayLike
 

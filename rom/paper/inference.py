@@ -1,5 +1,7 @@
 """The paper's two least-squares problems (Sections 3.1 and 3.3)."""
 
+from __future__ import annotations
+
 from collections.abc import Sequence
 from dataclasses import dataclass
 

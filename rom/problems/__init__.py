@@ -7,6 +7,7 @@ from .box import BlackBox, LinearBox, is_exactly_linear
 from .checks import (
     Array,
     Indices,
+    checked_range,
     choices,
     count,
     input_array,
@@ -81,6 +82,7 @@ __all__ = [
     "Table",
     "TimeHeading",
     "Timeline",
+    "checked_range",
     "choices",
     "conduction_of",
     "count",

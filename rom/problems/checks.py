@@ -126,3 +126,11 @@ def choices(name: str, known: Iterable[str]) -> str:
     near = get_close_matches(name.lower(), by_lower_case, n=1)
     listed = "there are: " + ", ".join(known)
     return f"did you mean {by_lower_case[near[0]]!r}? ({listed})" if near else listed
+
+
+def checked_range(span: Any, name: str) -> tuple[float, float]:
+    """The ends of a range, which may be given as one value."""
+    ends = real_array(span, f"the range of {name!r}")
+    if ends.shape not in ((), (2,)) or ends.flat[0] > ends.flat[-1]:
+        raise ValueError(f"the range of {name!r} must be (low, high) or one value, not {span!r}")
+    return float(ends.flat[0]), float(ends.flat[-1])

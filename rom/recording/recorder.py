@@ -1,5 +1,7 @@
 """Recording a solver's step responses."""
 
+from __future__ import annotations
+
 import os
 import tempfile
 from collections.abc import Sequence

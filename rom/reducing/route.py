@@ -1,5 +1,7 @@
 """From the equations of pure conduction to a certified network."""
 
+from __future__ import annotations
+
 import warnings
 from contextlib import suppress
 from dataclasses import replace

@@ -1,5 +1,7 @@
 """`converge`: how far the solver's own outputs move with half the step, and with a finer mesh."""
 
+from __future__ import annotations
+
 import warnings
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace

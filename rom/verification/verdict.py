@@ -1,5 +1,7 @@
 """`verify`: check every bound against the solver."""
 
+from __future__ import annotations
+
 import warnings
 from dataclasses import dataclass, replace
 from typing import cast

@@ -138,3 +138,21 @@ def test_a_wrong_sign_and_a_load_on_held_nodes_are_pointed_out():
         fom.from_forms(BASIS, mass, -laplace.assemble(BASIS), {"u": unit_load}, **TIME)
     with pytest.warns(UserWarning, match="input 'u' is zero"):
         fom.from_forms(BASIS, mass, laplace, {"u": np.eye(25)[0]}, dirichlet=[0], **TIME)
+
+
+def test_ranges_give_a_guarantee():
+    def heated(ranges):
+        forms = mass, laplace, {"heat": unit_load}, {"total": unit_load}
+        return fom.from_forms(BASIS, *forms, dirichlet=BASIS.get_dofs(), ranges=ranges, **TIME)
+
+    problem = heated({"heat": (0, 2)})
+    model = rom.learn(problem, order=2)
+    assert model.guarantee().ranges == {"heat": (0, 2)}
+    assert rom.verify(model, problem, worst=True).passed
+    for ranges, cause in [
+        ({"haet": (0, 2)}, "did you mean 'heat'"),
+        ({"heat": (2, 0)}, r"range of 'heat' must be \(low, high\)"),
+        ([(0, 2)], "must map names"),
+    ]:
+        with pytest.raises(ValueError, match=cause):
+            heated(ranges)

@@ -1,5 +1,7 @@
 """Bounds on ‖Aˡ‖₂ from random initial states (Section 3.5)."""
 
+from __future__ import annotations
+
 import math
 from collections.abc import Iterator, Sequence
 from functools import partial

@@ -1,5 +1,7 @@
 """Data from the black box: snapshots, their POD basis, and re-projection (Section 3.1)."""
 
+from __future__ import annotations
+
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import partial
@@ -83,7 +85,9 @@ def pod(snapshots: Array | Iterable[ArrayLike], order: int) -> Array:
         largest = max(largest, row_norms(piece.T).max(initial=0))
         span.add(piece.T, _NEGLIGIBLE * largest)
 
-    if span is None or not largest:
+    if span is None:
+        raise ValueError("there are no snapshots: to use paper.snapshots twice, put it in a list")
+    if not largest:
         raise ValueError("there are no snapshots but zero: use an input that is not zero")
     modes, singular_values = span.modes()
     rank = int((singular_values > _NEGLIGIBLE * singular_values[0]).sum())

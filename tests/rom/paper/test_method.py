@@ -166,3 +166,10 @@ def test_errors_say_what_to_change(rng):
         paper.infer_residual_operators(*paper.infer_operators(signs), signs)
     with pytest.raises(ValueError, match="orthonormal"):
         paper.reproject(box, 2 * v, np.ones((2, 5)))
+
+
+def test_snapshots_that_are_used_up_are_named_as_the_cause():
+    snapshots = paper.snapshots(fom.heat(cells=4).black_box(), np.ones((1, 5)))
+    assert paper.pod(snapshots, 2).shape[1] == 2
+    with pytest.raises(ValueError, match="put it in a list"):
+        paper.pod(snapshots, 2)
