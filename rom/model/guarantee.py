@@ -88,6 +88,8 @@ class Guarantee:
         lines.append(f"{span}, from the problem's start, whatever the inputs do within:")
         for each, (low, high) in zip(self._labels.columns, self.ranges.values(), strict=True):
             values = f"held at {low:g}" if low == high else f"from {low:g} to {high:g}"
+            if low < high and each.name in self._labels.parameter_names:
+                values = f"held at any value {values}"
             lines.append(f"  {each.name} {values}{spaced(each.unit)}")
         return "\n".join([*lines, *textwrap.wrap(self._grounds, 79)])
 

@@ -80,21 +80,23 @@ def results(parts: Parts, order: int, dt: float, case: Case) -> Iterator[Results
     small, whole = next(runs)
     before, at_start = float(residuals(whole)[0]) * case.is_steady, whole.values[:, 0]
     running = RunningMargin(parts.margin, dt, before)
-    margins = parts.margin.norms_at(at_start)[:, None] * before
+    # A uniform start is exact, but the solver reads its outputs with round-off.
+    reading = parts.margin.round_off(whole.values, 0.0, whole.inputs)[0]
+    margins = parts.margin.norms_at(at_start)[:, None] * max(before, reading)
     last, is_start = whole.inputs, True
     while True:
         direct = _terms(parts.direct, whole.inputs, whole.values)
         direct += parts.rate @ np.diff(whole.inputs, prepend=last) / dt
         # Large terms may cancel in an output, as in a flow, and leave their round-off.
+        largest = np.abs(np.hstack([last, whole.inputs])).max(axis=1, keepdims=True)
         sizes = combined(np.abs(parts.direct), np.abs(whole.values).max(axis=1))
-        sizes = (sizes + 2 * np.abs(parts.rate) / dt) @ np.abs(np.hstack([last, whole.inputs])).max(
-            1
-        )
+        sizes = (sizes + 2 * np.abs(parts.rate) / dt) @ largest
         if is_start and not case.is_steady and case.steps:
-            direct = _terms(parts.first, *case.stretch(slice(1)))
+            first = parts.first, *case.stretch(slice(1))
+            direct, sizes = _terms(*first), sizes + _terms(*map(np.abs, first))
         outputs, theirs = read(small, whole, direct)
         errors = np.abs(theirs - outputs) + margins[1:]
-        errors += EVALUATION * (np.abs(outputs) + sizes[:, None])
+        errors += EVALUATION * (np.abs(outputs) + sizes)
         yield Results(small, whole, outputs, errors, margins[0])
 
         last, is_start = whole.inputs[:, -1:], False

@@ -34,7 +34,8 @@ def test_the_goal_covers_constant_and_changing_parameters(network):
     )
     assert (promise.steps, network.parameter_names) == (None, ("h", "wind"))
     text = " ".join(str(promise).split())
-    assert re.search("for all time.*h from 2 to 200.*proved.*change during a run.*not proved", text)
+    assert re.search("for all time.*h held at any value from 2 to 200", text)
+    assert re.search("proved.*change during a run.*not proved", text)
 
 
 @pytest.mark.parametrize("initial", [None, 60.0, "steady"])
@@ -316,3 +317,21 @@ def test_the_search_resolves_a_wide_range_from_zero():
 def test_narrower_ranges_do_not_move_a_default_in_silence():
     with pytest.warns(UserWarning, match="default of h, which is 10.*default is 50"):
         rom.reduce(plate((4, 3)), order=3, ranges={"h": (50, 200), "wind": (1, 1)})
+
+
+@pytest.mark.parametrize("start", [0.0, 25.0, 293.15])
+@pytest.mark.parametrize("above", [0.0, 1.0])
+def test_terms_that_cancel_at_the_start_leave_their_round_off(start, above):
+    """Flows, and a difference of temperatures, are sums of large terms that add up to zero."""
+    inputs = {"wall": {"value": "left"}, "air": {"ambient": ["right", "top"]}}
+    flows = {side: {"flow": side} for side in ("left", "right", "top")}
+    shifts = np.eye(7, k=1) + np.eye(7, k=-1)
+    rod = shifts - np.diag(shifts.sum(axis=1) + np.eye(7)[0])
+    difference = [[0.1, 0.2, 0.7, -0.3, -0.3, -0.3, -0.1]]
+    for problem in (
+        plate((7, 5), flows, inputs=inputs, initial=start),
+        fom.from_matrices(rod, np.eye(7)[:, :1], C=difference, dt=0.1, steps=20),
+    ):
+        load = np.full((problem.n_inputs, 5), start + above)
+        run = checked(rom.reduce(problem, order=3), problem, load, initial=start)
+        assert run.output_error[:, 0].max() < 1e-7
