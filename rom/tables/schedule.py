@@ -3,6 +3,7 @@
 import math
 import warnings
 from collections.abc import Sequence
+from os import PathLike
 from typing import Any
 
 import numpy as np
@@ -23,6 +24,8 @@ def schedule_of(inputs: Any, labels: Labels, average: bool, *, copy: bool = Fals
     """Read a table, or check an array (p, K). With `copy`, the caller may change that later."""
     if is_table(inputs):
         return on_grid(inputs, labels, average=average)
+    if isinstance(inputs, str | PathLike):
+        raise ValueError(f"inputs is the name of a file: pass fom.read_table({str(inputs)!r})")
     if average:
         raise ValueError("average needs a table with times, not an array of steps")
     g = input_array(inputs, len(labels.inputs))
@@ -53,7 +56,7 @@ def _schedule(table: Any, labels: Labels, average: bool, doubts: list[str]) -> S
     stated = [
         (x, match.inputs[x.name].unit, given[x.name]) for x in labels.inputs if x.name in given
     ]
-    doubts += check_units([x for x in stated if x[1]], labels.inputs, labels.start)
+    doubts += check_units([x for x in stated if x[1]], labels)
 
     rows = len(columns[0].cells)
     samples = [

@@ -5,28 +5,35 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ..problems import Array, Input, same_unit, temperature_scale
+from ..problems import Array, Input, Labels, same_unit, temperature_scale
 
 _ZERO_CELSIUS = 273.15
 _LEAST_KELVIN = 200.0  # a problem whose temperatures are all below this seems to be in °C
 
 
-def check_units(
-    given: Sequence[tuple[Input, str, Array]], inputs: Sequence[Input], start: float | None
-) -> list[str]:
+def check_units(given: Sequence[tuple[Input, str, Array]], labels: Labels) -> list[str]:
     """Refuse a unit that contradicts its input. Return a warning for each that cannot be checked.
 
     `given` has the unit and the values of each input whose column states a unit.
     """
     levels = [x for x in given if x[0].is_level and x[0].unit is None]
-    doubts = _check_levels(levels, inputs, start)
+    doubts = _check_levels(levels, labels.inputs, labels.start)
     for each, unit, _ in given:
         if each.unit is not None and not same_unit(unit, each.unit):
             raise ValueError(
                 f"the column {each.name} is in {unit}, but that input is in {each.unit}: "
                 "convert its values, and correct its heading"
             )
-        if each.unit is None and not each.is_level and unit not in ("-", "1"):
+        if each.unit is not None or each.is_level or unit in ("-", "1"):
+            continue
+        scale = labels.temperature_unit and temperature_scale(unit)
+        if scale and scale != labels.temperature_unit:
+            raise ValueError(
+                f"the column {each.name} is in {unit}, but the problem's temperatures are in "
+                f"{labels.temperature_unit}. Convert the values, or if they are differences, take "
+                "the unit out of the heading"
+            )
+        if not scale:
             doubts.append(
                 f"the column {each.name} is in {unit}, but the model does not know that input's "
                 "unit. Its values are taken as they are"

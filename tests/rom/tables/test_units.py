@@ -37,6 +37,14 @@ def test_another_unit_is_refused(unit):
         read({f"u [{unit}]": 3}, Input("u", unit="W"))
 
 
+def test_an_input_of_unknown_kind_must_be_on_the_problems_scale():
+    labels = Labels(1.0, 1.0, (Input("coolant"),), (), (), temperature_unit="°C")
+    assert on_grid({"coolant [degC]": [30]}, labels).inputs.tolist() == [[30]]
+    for unit in ("K", "°F"):
+        with pytest.raises(ValueError, match=f"is in {unit}, but the problem's .* are in °C"):
+            on_grid({f"coolant [{unit}]": [303]}, labels)
+
+
 def test_a_unit_that_cannot_be_checked_is_reported():
     with pytest.warns(UserWarning, match="u is in kW, but the model does not know"):
         assert read({"u_kW": 3}, Input("u")) == [3]

@@ -50,6 +50,11 @@ def test_only_a_users_inputs_are_said_to_leave_the_ranges(model):
         rom.verify(model, bar(), {"t": [0, 1], "in": 1, "air": 26})
 
 
+def test_the_name_of_a_file_is_no_table(model):
+    with pytest.raises(ValueError, match=r"fom.read_table\('load.csv'\)"):
+        model.predict("load.csv")
+
+
 def test_the_worst_inputs_come_close(model):
     verdict = rom.verify(model, bar(), worst=True)
     (line,) = [line for line in str(verdict).splitlines() if line.startswith("out ")]
