@@ -81,7 +81,9 @@ def _summary(run: Run) -> Iterator[str]:
     yield line
     for i, (name, peak) in enumerate(run.peaks.items()):
         unit = labels.temperature_unit if i in labels.temperatures else labels.output_units[i]
-        value, of_errors = f"{peak.value:.6g}", labels.error_units[i]
+        # Enough digits that rounding the peak adds little to its error.
+        digits = next((n for n in range(6, 10) if abs(peak.value) < peak.error * 10 ** (n - 2)), 10)
+        value, of_errors = f"{peak.value:.{digits}g}", labels.error_units[i]
         largest = _bound(highest[f"{name}_error"])
         error = _bound(np.fmin(peak.error + abs(float(value) - peak.value), np.inf))
         words = [
@@ -89,7 +91,7 @@ def _summary(run: Run) -> Iterator[str]:
             *("±", error, of_errors, "at step" if labels.dt is None else "at t ="),
             *(f"{peak.time:.10g}", "s" * labels.is_in_seconds, f"({peak.date})" * bool(peak.date)),
         ]
-        yield f"  {name} is right to {largest} {of_errors or ''}".rstrip()
+        yield f"  {name} is right to {largest} {of_errors or ''}".rstrip() + " in this run"
         yield "  " + " ".join(filter(None, words))
 
 

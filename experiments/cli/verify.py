@@ -17,7 +17,7 @@ from .options import FILE, check_targets
 @click.argument("model_file", metavar="MODEL", type=FILE)
 @click.argument("table", type=FILE, required=False)
 @click.option("--worst", is_flag=True, help="Run each output's worst input, against its guarantee.")
-@click.option("--plot", type=FILE, help="Draw the true errors with their bounds.")
+@click.option("--plot", type=FILE, help="Draw the true errors with their bounds, of the first run.")
 @options.seed
 def verify(
     name: str, model_file: Path, table: Path | None, worst: bool, plot: Path | None, seed: int

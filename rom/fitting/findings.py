@@ -53,7 +53,9 @@ def notes(
     if runs.rest is None:
         found.append("Assumed: the start is steady, since there is no rest run.")
     elif measured.base.drift:
-        found.append("The start is not steady. The model carries the rest run beside its order.")
+        found.append(
+            "The start is not steady, so the model has extra states that replay its drift."
+        )
     elif seen.rest_change > seen.resolution:
         found.append(
             f"Assumed: the rest run, which moves by {seen.rest_change:.1e}, stays within "
@@ -109,7 +111,7 @@ def _beyond(runs: Runs, measured: Measured, goal: Goal) -> str:
     if evidence == "steady":
         return (
             f"Measured: what each response has left to do after the {steps} recorded steps, by its "
-            "steady run. Assumed: it takes no detour on the way there."
+            "steady run. Assumed: each node goes straight to its steady value."
         )
     if evidence == "settled":
         return f"Assumed: beyond the {steps} recorded steps nothing slower follows, as you state."

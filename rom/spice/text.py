@@ -90,7 +90,7 @@ def _guarantee(circuit: Circuit) -> list[str]:
     labels = circuit.labels
     if circuit.errors is None:
         return ["It has no guarantee: give each input a range or a default in [inputs]."]
-    lines = ["Its guarantee is exact in time:"]
+    lines = ["Its guarantee also covers what happens within a time step:"]
     outputs, units = labels.outputs or ("every node",), labels.error_units or (None,)
     for name, error, unit in zip(outputs, circuit.errors, units, strict=True):
         lines.append(f"  {name} is right to {float(rounded_up(error)):g}{spaced(unit)}")
@@ -104,6 +104,10 @@ def _guarantee(circuit: Circuit) -> list[str]:
         f"{circuit.failure_probability:g}."
         + " The worst constant parameters were found by a search."
         * bool(labels.parameters)
+    )
+    lines.append(
+        f"Pulses shorter than the problem's step of {labels.dt:g} s can make it far larger than "
+        "the model's own. To tighten it, shorten that step and reduce again."
     )
     return lines
 

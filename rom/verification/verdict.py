@@ -33,6 +33,8 @@ from .networks import error_table, jumping, network_differences, network_trial
 from .tables import conclusion, step_table, worst_table
 from .trial import trial
 
+_OF_EXTREMES = "For max and min, the true error is that of the worst node in the region."
+
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Verdict:
@@ -163,8 +165,7 @@ def _of_a_model(
     if promise:
         found = [each.largest_error(own.outputs, i) for i, each in enumerate(trials)]
         lines = worst_table(promise.names, found, promise.error, trials)
-        if own.outputs.extremes:
-            lines.append("For max and min, the true error is that of the worst node in the region.")
+        lines += [_OF_EXTREMES] * bool(own.outputs.extremes)
         passed = passed and bool((np.array(found) <= promise.error).all())
     lines += conclusion(trials, dt, foreign)
     return Verdict(passed, first.run, first.error, first.output_error, "\n".join(lines))
@@ -209,6 +210,7 @@ def _of_a_network(
             worst_table(names, found, stated, trials),
             passed and all((found <= stated)[:q]),
         )
+        lines += [_OF_EXTREMES] * bool(describe(problem).outputs.extremes)
         if len(trials) > q:
             lines.append(
                 "With changing parameters, the figure is what a search found, not a proof."
