@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 
 from ..impedance import Elements, Impedance, StepResponses, cauer, foster, powers_of
 from ..model import Labelled
+from ..numerics import only_numpys_threads
 from ..problems import Array, choices, count, real_array
 from ..ranges import has_ranges, with_ranges
 from ..spice import Circuit, write_cir
@@ -27,6 +28,7 @@ class Circuits(Labelled):
 
     _parts: Parts
 
+    @only_numpys_threads()
     def impedance(self, times: ArrayLike | None = None) -> Impedance:
         """Give every self and mutual impedance, exact in time, each value with a proved bound.
 

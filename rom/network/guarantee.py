@@ -14,6 +14,7 @@ import numpy as np
 from ..bounds import Limits
 from ..galerkin import Box, History, Pair, WorstCase, combined, search, worst_histories
 from ..model import OWN_ERROR, Guarantee
+from ..numerics import only_numpys_threads
 from ..problems import Array, Indices, Labels
 from ..ranges import range_array
 from ..text import plainly_rounded_up, spaced
@@ -34,6 +35,7 @@ class Promise(NamedTuple):
     relative_error: float  # the largest error over the largest change, at the same parameters
 
 
+@only_numpys_threads()
 def certify(
     parts: Parts,
     order: int,

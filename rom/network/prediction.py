@@ -10,6 +10,7 @@ import numpy as np
 
 from ..bounds import EVALUATION
 from ..model import Series, Steps, Tally, signs_of, thinned
+from ..numerics import only_numpys_threads
 from ..problems import Array, Labels
 from .case import Case
 from .parts import Parts
@@ -56,6 +57,7 @@ class NetworkPrediction(Series):
         reduced, inputs = np.split(self._chosen(self._coordinates, steps), [self._order])
         return self._parts.basis[:, : self._order] @ reduced + self._parts.lift @ inputs
 
+    @only_numpys_threads()
     def field_error(self) -> Array:
         """Bound the error of the worst node.
 
@@ -89,6 +91,7 @@ def simulate(parts: Parts, order: int, dt: float, case: Case) -> Array:
     return _coordinates(parts, order, dt, case, 1)[:order]
 
 
+@only_numpys_threads()
 def predict(parts: Parts, order: int, labels: Labels, case: Case, every: int) -> NetworkPrediction:
     """Run both models, and keep only the outputs and their bounds."""
     if (case.span[:, 0] == case.span[:, 1]).all():  # every sum over their terms is then taken once
@@ -98,6 +101,7 @@ def predict(parts: Parts, order: int, labels: Labels, case: Case, every: int) ->
     return NetworkPrediction(labels, case.schedule, every, kept, tally, parts, order, case)
 
 
+@only_numpys_threads()
 def _coordinates(parts: Parts, order: int, dt: float, case: Case, every: int) -> Array:
     shapes = parts.stepper(order, dt, case.span).shapes
     columns = (

@@ -12,6 +12,7 @@ from .convolution import block_width, convolve, convolve_above, convolve_closely
 from .recurrence import Recurrence, advance, skim, step_responses
 from .signals import mixed_signals
 from .span import Span
+from .threads import only_numpys_threads
 from .windows import lag_windows, window_factors
 
 __all__ = [
@@ -27,6 +28,7 @@ __all__ = [
     "lag_windows",
     "largest_singular_values",
     "mixed_signals",
+    "only_numpys_threads",
     "row_norms",
     "signs",
     "skim",

@@ -12,6 +12,7 @@ from ..bounds import Limits
 from ..description import describe
 from ..galerkin import Box, Pair, WorstCase
 from ..network import Network, Parts, Promise, box_of, certify, limits_of, narrowed, with_changing
+from ..numerics import only_numpys_threads
 from ..problems import Array, Indices, Input, Labels, Problem, conduction_of, count
 from ..progress import Progress
 from ..querying import CertificationError
@@ -33,6 +34,7 @@ _MOST_ROUNDS, _MOST_SEARCHES = 4, 3
 _MOST_CORNERS = 16
 
 
+@only_numpys_threads()
 def reduce(
     problem: Problem,
     *,
@@ -97,7 +99,7 @@ def reduce(
             warnings.warn(
                 f"ranges leaves out the default of {ours.name}, which is {theirs.default:g}. "
                 f"The network's default is {ours.default:g}",
-                stacklevel=2,
+                stacklevel=3,
             )
     if tol is None and order is None and max_error is None:
         tol = DEFAULT_TOL

@@ -1,6 +1,7 @@
 """What `reduce` is asked for, and the lowest order that meets it at a sample of parameters."""
 
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -13,6 +14,7 @@ from .choice import lowest_order, sorted_directions
 
 DEFAULT_TOL = 1e-3
 _ROOM = 1.05
+_AHEAD = 100  # sorted basis vectors, which are enough to judge a small model roughly
 _SORTINGS, _SMALLER = 4, 0.85  # they bring the package from order 36 to below 30
 
 
@@ -79,24 +81,24 @@ class Task:
 
     def _order(self, pairs: list[Pair]) -> int:
         """The lowest order whose distance from the reference model leaves room for the margin."""
-        size, hardest = pairs[0].system.size, list(pairs)
+        size = pairs[0].system.size
         if self.goal.order:
             return min(self.goal.order, size)
+        order, hardest = 1, pairs[0]
+        for pair in pairs:
+            if (own := lowest_order(partial(self._is_enough, pair), order, size)) > order:
+                order, hardest = own, pair
+        if not self.covers_jumps:
+            return order
+        return lowest_order(partial(self._is_enough_for_jumps, hardest), order, size)
 
-        def is_enough(order: int) -> bool:
-            for pair in hardest:
-                if (_ROOM * pair.distance(order) > self.allowed(pair)).any():
-                    hardest.insert(0, hardest.pop(hardest.index(pair)))
-                    return False
-            return True
+    def _is_enough(self, pair: Pair, order: int) -> bool:
+        return bool((_ROOM * pair.distance(order) <= self.allowed(pair)).all())
 
-        def is_enough_for_jumps(order: int) -> bool:
-            """A quick search, between the two ends of the ranges."""
-            pair, box = hardest[0], self.box
-            ends = np.where(box.changes, [box.low, box.high], pair.values)
-            targets = [(i, row, 0) for i, row in enumerate(pair.worst_case(order).rows)]
-            found = worst_histories(pair.system, order, self.limits, self.dt, ends, targets)
-            return bool((_ROOM * np.array([x.distance for x in found]) <= self.allowed(pair)).all())
-
-        order = lowest_order(is_enough, 1, size)
-        return lowest_order(is_enough_for_jumps, order, size) if self.covers_jumps else order
+    def _is_enough_for_jumps(self, pair: Pair, order: int) -> bool:
+        """A quick search, between the two ends of the ranges and beside a part of the basis."""
+        ends = np.where(self.box.changes, [self.box.low, self.box.high], pair.values)
+        targets = [(i, row, 0) for i, row in enumerate(pair.worst_case(order).rows)]
+        judge = pair.system.leading(order + _AHEAD)
+        found = worst_histories(judge, order, self.limits, self.dt, ends, targets)
+        return bool((_ROOM * np.array([x.distance for x in found]) <= self.allowed(pair)).all())
