@@ -98,14 +98,15 @@ def measure(
     runs: Runs,
     seen: Survey,
     outputs: Outputs,
+    closest: bool,
     least_rank: int,
     on_block: Callable[[int], object],
 ) -> Measured:
     """Fit the responses and the rest run, and refuse a recording that fails its checks."""
     responses = Responses(runs.responses, runs.sizes, runs.rest, seen.start, on_block)
-    fit = fit_reference(responses, outputs, seen, least_rank)
+    fit = fit_reference(responses, outputs, seen, closest, least_rank)
     refuse_other_loads(runs, fit, seen.resolution)
-    base, drift, rest_remainder = _rest(runs, seen, fit, runs.problem.outputs, on_block)
+    base, drift, rest_remainder = _rest(runs, seen, fit, closest, on_block)
 
     remainders: list[Remainder | None] = [None] * len(runs.sizes)
     for j, (state, size) in enumerate(zip(runs.steady, runs.sizes, strict=True)):
@@ -172,9 +173,10 @@ def _evidence(runs: Runs) -> Evidence:
 
 
 def _rest(
-    runs: Runs, seen: Survey, fit: Fit, outputs: Outputs, on_block: Callable[[int], object]
+    runs: Runs, seen: Survey, fit: Fit, closest: bool, on_block: Callable[[int], object]
 ) -> tuple[Base, Certified | None, Array]:
     """The start; the model of a rest run that moves; and that run's change after the recording."""
+    outputs = runs.problem.outputs
     base = Base(seen.start, outputs.of(seen.start[:, None]), runs.origin, level=1.0)
     if runs.rest is None:
         return base, None, 0 * seen.start
@@ -185,7 +187,7 @@ def _rest(
         return base, None, 0 * seen.start if known is None else known
 
     alone = Responses([runs.rest], np.ones(1), None, seen.start, on_block)
-    own = fit_reference(alone, outputs, seen)
+    own = fit_reference(alone, outputs, seen, closest)
     remainder = None if known is None else Remainder(known, 0.0)
     drift = _with_margin(own, alone, [remainder], outputs, seen, runs, SETTLED * fit.rise)
     return replace(base, drift=drift.reduction), drift, own.remainder(0) if known is None else known

@@ -64,14 +64,15 @@ class Fit(NamedTuple):
         return np.maximum(rounding, misfit - rounding)
 
 
-def fit_reference(responses: Responses, outputs: Outputs, seen: Survey, least_rank: int = 1) -> Fit:
+def fit_reference(
+    responses: Responses, outputs: Outputs, seen: Survey, closest: bool, least_rank: int = 1
+) -> Fit:
     """Fit a model with at least `least_rank` states, and measure its errors."""
     (n, _, length), sizes = responses.shape, np.abs(responses.sizes)
-    is_exact_field = n > _FEW_PROBES and seen.resolution < 1e-9 * seen.peak
-    weakest = _WEAKEST_IF_EXACT if is_exact_field else _WEAKEST
+    weakest = _WEAKEST_IF_EXACT if n > _FEW_PROBES and seen.is_exact else _WEAKEST
     coordinates, scales, peaks = compress(responses, least_rank, weakest)
     typical_error = seen.resolution / np.sqrt(3) / (sizes * scales).min()  # of a rounded value
-    dynamics = identify(coordinates, typical_error, least_rank, n)
+    dynamics = identify(coordinates, typical_error, least_rank, n, closest)
     basis, a, b, metric = _lifted(responses, dynamics, scales)
     states = step_responses(a, b, length)
     errors = _errors(responses, basis, states.reshape(len(a), -1), outputs)

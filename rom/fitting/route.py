@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import warnings
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
@@ -93,18 +94,33 @@ def fit(
     """
     runs = _runs_in(recording)
     runs = replace(runs, problem=runs.problem.with_outputs(outputs))
-    problem = runs.problem
     asked = request(
-        problem.labels, tol=tol, order=order, max_error=max_error, ranges=ranges, inputs=inputs
+        runs.problem.labels, tol=tol, order=order, max_error=max_error, ranges=ranges, inputs=inputs
     )
     refuse_idle([g - runs.origin[:, None] for g in asked.training])
     seen, (n, total) = survey(runs), runs.responses[0].shape
-    watched = problem.outputs if max_error is None else problem.outputs.for_a_guarantee()
-    with Progress("fitting", _PASSES * n, "nodes", show=progress) as bar:
-        measured = measure(runs, seen, watched, asked.order or 1, bar.advance)
-
-    frame = Frame(problem.outputs.feedthrough, base=measured.base)
     goal = Goal(total - 1, n, asked.order, asked.tol, asked.max_error, or_the_best=tol is None)
+    model = None
+    if seen.is_exact:  # following such data to their last digits costs states, so first try without
+        with suppress(CertificationError):
+            model = _fitted(runs, seen, asked, goal, progress, closest=False)
+    if model is None:
+        model = _fitted(runs, seen, asked, goal, progress, closest=seen.is_exact)
+    for caveat in model.report._caveats:
+        warnings.warn(caveat, stacklevel=2)
+    return finished(model)
+
+
+def _fitted(
+    runs: Runs, seen: Survey, asked: Request, goal: Goal, progress: bool, closest: bool
+) -> Model:
+    """Measure a reference model, choose its part that meets the goal, and write the report."""
+    outputs, n = runs.problem.outputs, len(seen.start)
+    watched = outputs if asked.max_error is None else outputs.for_a_guarantee()
+    with Progress("fitting", _PASSES * n, "nodes", show=progress) as bar:
+        measured = measure(runs, seen, watched, closest, asked.order or 1, bar.advance)
+
+    frame = Frame(outputs.feedthrough, base=measured.base)
     caveats, notes = findings.caveats(runs, measured), tuple[str, ...]()
     steps = covered_steps(measured.main.reduction, frame, goal.horizon)
     try:
@@ -112,9 +128,9 @@ def fit(
     except CertificationError:
         # `record` adds the steady states of matrices unasked. They must not cost a model that the
         # same call gives without them.
-        if steps or max_error is None or runs.steady_rest is None:
+        if steps or asked.max_error is None or runs.steady_rest is None:
             raise
-        main, error, goal = _select(measured, frame, goal, steps := total - 1, asked, runs, seen)
+        main, error, goal = _select(measured, frame, goal, steps := goal.horizon, asked, runs, seen)
         notes += (
             f"max_error is met for the {steps:,} recorded steps, but not for all time, since the "
             "responses have much left to do: record longer.",
@@ -136,9 +152,7 @@ def fit(
         _caveats=caveats,
         _for_the_horizon=steps is not None,
     )
-    for caveat in caveats:
-        warnings.warn(caveat, stacklevel=2)
-    return finished(Model(report, asked.labels, {}, main, frame, None))
+    return Model(report, asked.labels, {}, main, frame, None)
 
 
 def _runs_in(recording: Recording | Problem) -> Runs:

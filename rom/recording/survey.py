@@ -18,6 +18,11 @@ class Survey(NamedTuple):
     rest_peak: float  # the largest value of the run with no input
     rest_change: float  # how far the run with no input moves
 
+    @property
+    def is_exact(self) -> bool:
+        """Whether the values have nearly all the digits of double precision."""
+        return self.resolution < 1e-9 * self.peak
+
 
 def survey(runs: Runs) -> Survey:
     """Look at every value, and refuse runs that are broken or start elsewhere."""

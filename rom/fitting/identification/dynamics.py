@@ -50,16 +50,19 @@ class Dynamics(NamedTuple):
         return responses.reshape(len(responses), -1) @ first @ second
 
 
-def identify(responses: Array, noise: float, least_rank: int, n_states: int) -> Dynamics:
+def identify(
+    responses: Array, noise: float, least_rank: int, n_states: int, closest: bool = False
+) -> Dynamics:
     """Fit step responses (k, p, L), which are POD coordinates, each run scaled to a size of 1.
 
-    `noise` is the root mean square of the error of one recorded value, at that scale.
+    `noise` is the root mean square of the error of one recorded value, at that scale. For the
+    `closest` model, further states are taken however small the misfit already is.
     """
-    best = None
+    best, enough = None, 0.0 if closest else _EXACT
     for kind, gain_needed in _kinds(responses, noise, least_rank, n_states):
         if kind and (best is None or gain_needed * min(x.misfit for x in kind) < best.misfit):
             least = min(each.misfit for each in kind)
-            as_good = (x for x in kind if x.misfit <= max(_AS_GOOD * least, _EXACT))
+            as_good = (x for x in kind if x.misfit <= max(_AS_GOOD * least, enough))
             best = min(as_good, key=lambda each: len(each.a))
         if best and best.misfit < max(_GOOD_ENOUGH, 2 * noise * np.sqrt(n_states)):
             break

@@ -336,3 +336,11 @@ def test_fixed_decimals_and_single_precision():
     run = rom.fit(recording(single)).predict(inputs)
     checked_run(run, single(inputs), margin=2e-3)
     check_nodes(run, single(inputs))
+
+
+@pytest.mark.parametrize(("problem", "tol"), [(fom.heat, 1e-9), (fom.cube, 5e-11)])
+def test_exact_data_meet_the_smallest_tols_that_a_release_has_met(problem, tol):
+    problem = problem()
+    model = rom.fit(rom.record(problem), tol=tol)
+    assert model.report.certified_error <= tol
+    assert rom.verify(model, problem).passed
