@@ -12,7 +12,7 @@ from ..problems import Array
 from ..querying import CertificationError
 
 _ENTRIES = 2**21  # values in a block of nodes, which limits the memory
-_FRAMES = 64  # read from a mapped file before its pages are released, for the same reason
+_SCATTERED = 64  # rows or frames that are read before their pages are let go
 _FEWEST_STEPS = 4  # a shorter response is refused, since it shows too little to fit
 
 
@@ -42,14 +42,15 @@ class Source:
     def read(self, nodes: slice) -> Array:
         """Some rows, as doubles."""
         values = self.values
-        if not isinstance(values, np.memmap) or values.flags.c_contiguous:
+        if not isinstance(values, np.memmap) or (values.flags.c_contiguous and not nodes.step):
             block = np.array(values[nodes], dtype=np.float64)
             release(values)
             return block
-        # Stored frame by frame, each frame brings in many more pages than these nodes need.
-        block = np.empty(values[nodes].shape)
-        for first in range(0, self.shape[1], _FRAMES):
-            block[:, first : first + _FRAMES] = values[nodes, first : first + _FRAMES]
+        # These values lie scattered over the file, and bring in many more pages than they need.
+        block = np.empty((wanted := values[nodes]).shape)
+        target, source = (block, wanted) if values.flags.c_contiguous else (block.T, wanted.T)
+        for first in range(0, len(source), _SCATTERED):
+            target[first : first + _SCATTERED] = source[first : first + _SCATTERED]
             release(values)
         return block
 
