@@ -16,6 +16,14 @@ class Run(NamedTuple):
     slip: float = 0.0  # what the round-off of a level beneath the run adds at each step
     steady: bool = False  # in place of `start`: the first input has acted for ever
 
+    @classmethod
+    def from_state(cls, state: Array, basis: Array, inputs: Array) -> "Run":
+        """The run from a state (N,), for an orthonormal basis (N, m)."""
+        start = state @ basis
+        missed = np.hypot.reduce(state - basis @ start, initial=0)
+        # At step 0 this is the whole error, so it is rounded up by all that N terms can lose.
+        return cls(start, float(missed * (1 + len(state) * np.finfo(float).eps)), inputs)
+
     def restricted(self, directions: Array) -> "Run":
         """The same run for the basis `U directions`."""
         start = self.start[: len(directions)] @ directions

@@ -115,9 +115,7 @@ def check_against(runs: CheckRuns, main: Reduction, frame: Frame) -> None:
     basis, reference = main.basis, main.reference
     length = piece_length(4, len(basis))
     for inputs, states in zip(runs.inputs, runs.states, strict=True):
-        start = states[:, 0] @ basis
-        missed = float(np.hypot.reduce(states[:, 0] - basis @ start, initial=0))
-        run = Run(start, missed, frame.baseline(0.0).inputs(inputs))
+        run = Run.from_state(states[:, 0], basis, frame.baseline(0.0).inputs(inputs))
         result = reference.compare(reference.size, run)
         for first in range(0, states.shape[1], length):
             steps = slice(first, first + length)

@@ -62,9 +62,7 @@ def _start(main: Reduction, frame: Frame, initial: Initial, steps: int) -> tuple
             return value, rest
         initial = np.full(len(basis), value)
     state = state_vector(initial, len(basis)) - own_level
-    start = state @ basis
-    missed = float(np.hypot.reduce(state - basis @ start, initial=0))
-    return own_level, rest._replace(start=start, missed=missed)
+    return own_level, Run.from_state(state, basis, rest.inputs)
 
 
 def cautions(labels: Labels, audited: Array | None, case: Case, size: float) -> list[str]:

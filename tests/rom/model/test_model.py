@@ -1,3 +1,4 @@
+import math
 import tracemalloc
 from pathlib import Path
 
@@ -146,3 +147,16 @@ def test_a_damaged_file_never_gives_other_numbers(tmp_path, rng):
     except ValueError as error:
         outcome = "m.npz" in str(error)
     assert outcome
+
+
+def test_the_bounds_of_a_start_cover_the_round_off_of_a_long_sum():
+    """The start's error is all that the basis misses, so nothing else leaves room for round-off."""
+    problem = fom.parabolic(
+        fom.grid([1], [50_000]), dt=1.6e-7, steps=20, flux=["left"], dirichlet=["right"]
+    )
+    model, rng = rom.learn(problem, order=3), np.random.default_rng(0)
+    x = np.linspace(0, 1, problem.n_states)
+    for start in [*rng.normal(size=(5, len(x))), x, np.full(len(x), 0.1), np.exp(-1e3 * x)]:
+        run = model.predict(np.ones(2), initial=start)
+        error = math.sqrt(math.fsum((start - run.states(0)) ** 2))
+        assert run.lower[0] <= error <= run.upper[0] <= 1.5 * error
