@@ -26,7 +26,7 @@ from rom.problems import (
 
 from .limits import MAX_STEPS
 from .remaking import Origin
-from .stepping import OR_LEARN, Matrices, MatrixBox, SingularMatrixError, conduction_of, factors_of
+from .stepping import OR_LEARN, Matrices, MatrixBox, SingularMatrixError, conduction_of, solve_once
 from .terms import Term, summed, within
 
 
@@ -226,7 +226,7 @@ class Problem:
             return None
         left, right, load = self.step_matrices()
         try:
-            return factors_of(left - right, advise=False).many(load @ inputs.T).T
+            return solve_once(left - right, load @ inputs.T).T
         except SingularMatrixError:
             return None
 

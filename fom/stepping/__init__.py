@@ -2,7 +2,7 @@
 
 from .box import MatrixBox
 from .conduction import OR_LEARN, Matrices, conduction_of
-from .factors import SingularMatrixError, factors_of
+from .factors import SingularMatrixError, solve_once
 
 __all__ = [
     "OR_LEARN",
@@ -10,5 +10,5 @@ __all__ = [
     "MatrixBox",
     "SingularMatrixError",
     "conduction_of",
-    "factors_of",
+    "solve_once",
 ]

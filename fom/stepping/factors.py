@@ -63,6 +63,14 @@ def factors_of(matrix: sparse.csr_array, *, advise: bool) -> Factors:
         return _recent[key]
 
 
+def solve_once(matrix: sparse.csr_array, rhs: Array) -> Array:
+    """Solve with factors that are not kept. The kept ones go first, so that both need not fit."""
+    matrix.sum_duplicates()
+    with _lock:
+        _recent.clear()
+        return _factorize(matrix, advise=False).many(rhs)
+
+
 def _factorize(matrix: sparse.csr_array, advise: bool) -> Factors:
     if not abs(matrix).sum(axis=1).all() or not abs(matrix).sum(axis=0).all():
         raise SingularMatrixError

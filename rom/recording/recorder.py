@@ -94,11 +94,30 @@ def record(
     if (files := recorded_runs(box)) is not None:
         runs = runs_on_grid(cast(Problem, box), files)
         return recording_of(replace(runs, settled=runs.settled or settled))
-    problem, steps = describe(box), horizon_of(box, horizon)
-    if not (p := len(problem.labels.inputs)):
-        raise ValueError("the solver has no inputs, so it has no step responses")
+    steps = horizon_of(box, horizon)
     check_executor(executor)
     rng = np.random.default_rng(count(seed, "seed", least=0))
+    runs = _stepped(box, steps, sizes, rng, executor, cache, progress)
+    # Only now is the solver's memory free for the steady states, which take as much again.
+    loads = runs.origin + np.vstack([np.diag(runs.sizes), 0 * runs.sizes])
+    if (steady := steady_states(box, loads)) is not None:
+        runs = replace(runs, steady=list(steady[:-1]), steady_rest=steady[-1])
+    return recording_of(replace(runs, settled=settled))
+
+
+def _stepped(
+    box: Problem | BlackBox,
+    steps: int,
+    sizes: ArrayLike | None,
+    rng: np.random.Generator,
+    executor: Executor | None,
+    cache: str | os.PathLike[str] | None,
+    progress: bool,
+) -> Runs:
+    """Run the solver for the step responses, the rest run and the check."""
+    problem = describe(box)
+    if not (p := len(problem.labels.inputs)):
+        raise ValueError("the solver has no inputs, so it has no step responses")
     with Progress("recording", (p + 2) * steps, show=progress) as bar:
         black_box = solver_of(box)
         origin = _resting(problem, is_linear := is_exactly_linear(black_box))
@@ -122,18 +141,8 @@ def record(
     names = [f"the step of {name}" for name in problem.labels.input_names]
     *responses, rest, checked = map(Source, [*names, "the rest run", "run"], states)
     runs = Runs(problem, responses, changes, origin, rest, [(varied, checked)], None, [None] * p)
-    runs = replace(runs, faintest=faintest, settled=settled, notes=problem.notes)
-    if (steady := steady_states(box, held[:, :, 0] + origin)) is not None:
-        runs = replace(runs, steady=list(steady[:p]), steady_rest=steady[p])
-    if solver.reused_runs:
-        runs = replace(
-            runs,
-            notes=(
-                *runs.notes,
-                "Some of the runs came from the cache.",
-            ),
-        )
-    return recording_of(runs)
+    cached = ("Some of the runs came from the cache.",) if solver.reused_runs else ()
+    return replace(runs, faintest=faintest, notes=(*problem.notes, *cached))
 
 
 def _faint_loads(responses: Sequence[Array], steps: int) -> tuple[Array, Array]:

@@ -1,5 +1,6 @@
 import pickle
 import tracemalloc
+import weakref
 
 import numpy as np
 import pytest
@@ -8,6 +9,7 @@ from scipy import sparse
 from scipy.linalg import expm
 
 import fom
+import rom
 from fom.stepping import factors
 from fom.stepping.banded import banded_solvers
 from support import DenseBox, operators, trajectory
@@ -140,3 +142,18 @@ def test_a_process_factorizes_a_pickled_box_once(monkeypatch):
 def test_bad_queries(initial, inputs, message):
     with pytest.raises(ValueError, match=message):
         fom.heat().black_box().query(initial, inputs)
+
+
+def test_record_never_holds_two_factorizations(monkeypatch):
+    """It needs one for the steps and one for the steady states, and each may fill the memory."""
+    made, original = [], factors._factorize
+
+    def alone(*arguments, **keywords):
+        assert not any(each() for each in made)
+        made.append(weakref.ref(found := original(*arguments, **keywords)))
+        return found
+
+    factors._recent.clear()
+    monkeypatch.setattr(factors, "_factorize", alone)
+    rom.record(fom.heat())
+    assert [each() for each in made] == [None, None]
