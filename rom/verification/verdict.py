@@ -9,7 +9,7 @@ from typing import cast
 import numpy as np
 
 from ..description import describe
-from ..model import Inputs, Model, Prediction, own_guarantee
+from ..model import Guarantee, Inputs, Model, Prediction, own_guarantee
 from ..network import Network, NetworkPrediction, box_of
 from ..numerics import mixed_signals
 from ..problems import (
@@ -119,7 +119,8 @@ def verify(
     if not isinstance(model, Model | Network):
         raise ValueError(f"verify takes the model first, not a {type(model).__name__}")
     check_sizes(describe(problem), model)
-    if worst and not own_guarantee(model):
+    promise = own_guarantee(model) if worst else None
+    if worst and not promise:
         raise ValueError(
             "the model has no guarantee, and so no worst inputs: give each input a range or a "
             "default, and make the model again"
@@ -129,18 +130,19 @@ def verify(
             warnings.filterwarnings("ignore", LEAVES_THE_RANGES)
         if isinstance(model, Network):
             return _of_a_network(model, problem, inputs, worst, seed, progress)
-        return _of_a_model(model, problem, inputs, worst, seed, progress)
+        return _of_a_model(model, problem, inputs, promise, seed, progress)
 
 
 def _of_a_model(
     model: Model,
     problem: Problem | BlackBox,
     inputs: Inputs | None,
-    worst: bool,
+    promise: Guarantee | None,
     seed: int,
     progress: bool,
 ) -> Verdict:
-    own, promise = describe(problem), own_guarantee(model) if worst else None
+    """With a `promise`, its worst inputs are run."""
+    own = describe(problem)
     labels = model.labels if own.labels.dt is None else own.labels
     if promise:
         loads = [promise.worst_inputs(name) for name in promise.names]
