@@ -18,7 +18,8 @@ import rom
 Columns = Mapping[str, NDArray[Any]]
 
 _ROWS_AT_ONCE = 4096
-_SHEET_ROWS, _SHEET_COLUMNS = 1_048_576, 16_384
+_SHEET_ROWS = 1_048_576
+_SHEET_COLUMNS = 16_384
 _OTHER_FORMATS = """
     xls xlsm xlsb xlt xltx xltm ods fods numbers doc docx odt pptx rtf pdf html htm md tex
     json jsonl ndjson xml yaml yml toml ipynb py m c h

@@ -44,7 +44,8 @@ class Size(NamedTuple):
 
 def measure(cells: int, lengths: Sequence[int]) -> Size:
     """Learn, check the bounds, and time predictions. The memory is this process's peak."""
-    problem, start = fom.pipe(cells=cells, dt=1e-3, scheme="backward-euler"), time.perf_counter()
+    problem = fom.pipe(cells=cells, dt=1e-3, scheme="backward-euler")
+    start = time.perf_counter()
     model = rom.learn(box := problem.black_box(), problem.steps, order=17)
     seconds = time.perf_counter() - start
     gigabytes = peak_gigabytes()
@@ -101,7 +102,8 @@ def main(picture_path: str, *parts: str) -> None:
         "package": (reduce_beside_a_plain_run, [0.95]),
         "record": (record_and_fit, [80]),
     }
-    if unknown := set(parts) - {"pipe", *large}:
+    unknown = set(parts) - {"pipe", *large}
+    if unknown:
         sys.exit(f"there is no part {unknown.pop()}: choose from pipe, {', '.join(large)}")
     fresh = multiprocessing.get_context("spawn")
     with ProcessPoolExecutor(1, fresh, max_tasks_per_child=1) as pool:

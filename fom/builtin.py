@@ -199,7 +199,8 @@ def module() -> Problem:
         The problem in `docs/examples/module.toml`, in watts and °C.
     """
     package = Path(__file__).parent
-    in_a_wheel, in_a_checkout = package / "examples", package.parent / "docs" / "examples"
+    in_a_wheel = package / "examples"
+    in_a_checkout = package.parent / "docs" / "examples"
     return load((in_a_wheel if in_a_wheel.is_dir() else in_a_checkout) / "module.toml")
 
 

@@ -87,7 +87,8 @@ def from_forms(
         raise ValueError("dirichlet holds every degree of freedom: refine the mesh")
     m = _matrix(mass, "mass", basis)[free][:, free]
     k = _matrix(stiffness, "stiffness", basis)[free][:, free]
-    loads, rows = _vectors(inputs, "input", basis, free), _vectors(outputs, "output", basis, free)
+    loads = _vectors(inputs, "input", basis, free)
+    rows = _vectors(outputs, "output", basis, free)
     if (k.diagonal() < 0).all():
         warnings.warn(
             "the diagonal of stiffness is negative, so the solution will grow. Check its sign: "
@@ -132,7 +133,8 @@ def _with_ranges(names: list[str], ranges: Any) -> tuple[Input, ...]:
     if ranges is not None and not isinstance(ranges, Mapping):
         raise ValueError(f"ranges must map names of inputs to (low, high), not be {_kind(ranges)}")
     spans = {name: checked_range(span, name) for name, span in (ranges or {}).items()}
-    if unknown := [str(name) for name in spans if name not in names]:
+    unknown = [str(name) for name in spans if name not in names]
+    if unknown:
         raise ValueError(f"ranges: no input is called {unknown[0]!r}; {choices(unknown[0], names)}")
     return tuple(Input(name, range=spans.get(name)) for name in names)
 
@@ -154,7 +156,8 @@ def _held(given: Any, size: int) -> Indices:
             'dirichlet takes degrees of freedom, such as basis.get_dofs("left") or an array of '
             f"their numbers, not {_kind(given)} that holds {str(dofs[0])[:40]}"
         )
-    if len(outside := dofs[(dofs < 0) | (dofs >= size)]):
+    outside = dofs[(dofs < 0) | (dofs >= size)]
+    if len(outside):
         raise ValueError(
             f"dirichlet names the degree of freedom {outside[0]}, but basis has 0 to {size - 1}"
         )
@@ -225,11 +228,13 @@ def _geometry(basis: skfem.CellBasis, free: Indices) -> Geometry:
         cell_type = kind.names[kind.elements.index(type(basis.elem))]
         return Geometry(basis.doflocs.T, cell_type, vtk_cells(basis), free)
 
-    corners, pieces = basis.mesh.refdom.p, np.arange(basis.mesh.refdom.nnodes)[:, None]
+    corners = basis.mesh.refdom.p
+    pieces = np.arange(basis.mesh.refdom.nnodes)[:, None]
     if kind:  # only wedges are of no kind, and they are linear
         splits = min(max(basis.elem.maxdeg - 1, 0), 2 if basis.mesh.dim() < 3 else 1)
         cell = kind.mesh.init_refdom().refined(splits)
-        corners, pieces = cell.p, cell.t
+        corners = cell.p
+        pieces = cell.t
     element = deepcopy(basis.elem)
     for at in (corners[:, :1], corners):  # ElementLinePp keeps old values for as many new points
         quadrature = at, np.ones(at.shape[1])

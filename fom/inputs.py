@@ -73,7 +73,8 @@ def temperature_unit(table: Mapping[str, str] | None) -> str | None:
     """Read `[units]`. Return "°C", "K", or None if the unit of temperature is not stated."""
     if not isinstance(table, Mapping | None) or set(table or ()) - {"temperature"}:
         raise ValueError(f'units has one key, as in {{"temperature": "°C"}}, but is {table!r}')
-    if (given := (table or {}).get("temperature")) is None:
+    given = (table or {}).get("temperature")
+    if given is None:
         return None
     if not isinstance(given, str) or (scale := temperature_scale(given)) not in ("°C", "K"):
         raise ValueError(f'the unit of temperature must be "°C", "C", "degC" or "K", not {given!r}')

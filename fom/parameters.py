@@ -10,7 +10,8 @@ from rom.problems import Input, Parameter, choices, labelled, name_key, number, 
 from .inputs import Recipes, described, recipes
 
 _MOST_PARAMETERS = 8
-FILM_UNIT, CONDUCTIVITY_UNIT = "W/(m² K)", "W/(m K)"
+FILM_UNIT = "W/(m² K)"
+CONDUCTIVITY_UNIT = "W/(m K)"
 
 
 def parameters_of(table: Recipes | None, other_keys: Collection[str] = ()) -> tuple[Parameter, ...]:
@@ -46,7 +47,8 @@ def check_names(parameters: Sequence[Parameter], inputs: Sequence[Input]) -> Non
     """A parameter is a column of the same table as the inputs, so it needs a heading of its own."""
     taken = {name_key(each.name): f"the input {each.name!r}" for each in inputs}
     for each in parameters:
-        if (key := name_key(each.name)) in taken:
+        key = name_key(each.name)
+        if key in taken:
             raise ValueError(
                 f"the parameter {each.name!r} and {taken[key]} would share a column of a table: "
                 "rename one"
@@ -70,7 +72,8 @@ class Setting:
 def setting_of(value: object, what: str, parameters: Sequence[Parameter]) -> Setting:
     """Check a coefficient that must not be negative, whatever value its parameter takes."""
     if not isinstance(value, str):
-        if (amount := number(value, what)) < 0:
+        amount = number(value, what)
+        if amount < 0:
             raise ValueError(f"{what} must not be negative, but is {value}")
         return Setting(amount)
     known = {each.name: each for each in parameters}
@@ -79,7 +82,8 @@ def setting_of(value: object, what: str, parameters: Sequence[Parameter]) -> Set
             f"{what} must be a number or a name in [parameters] (formulas are not evaluated), but "
             f"{value!r} is an unknown parameter; {choices(value, known)}"
         )
-    if (low := known[value].range[0]) < 0:
+    low = known[value].range[0]
+    if low < 0:
         raise ValueError(
             f"{what} must not be negative, but the range of the parameter {value!r} begins at "
             f"{low:g}"

@@ -243,7 +243,8 @@ class Problem:
             raise ValueError(f"reduce needs the equations, and this problem has only {route}")
         if self.theta != 1:
             raise ValueError(f'reduce takes only the scheme "backward-euler". {OR_LEARN}')
-        levels, names = [each.is_level for each in self.inputs], self.parameter_names
+        levels = [each.is_level for each in self.inputs]
+        names = self.parameter_names
         parts = self.mass, self._terms, self._held, levels, names, len(self.output_names), self.dt
         return conduction_of(Matrices(*parts))
 

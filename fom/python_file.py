@@ -51,7 +51,8 @@ def load(path: str | os.PathLike[str]) -> Problem:
     python = re.fullmatch(r"(.*\.py)(?::([^/\\]*))?", os.fspath(path), re.IGNORECASE | re.DOTALL)
     if not python:
         return load_toml(path)
-    file, name = Path(python[1]), python[2] or "problem"
+    file = Path(python[1])
+    name = python[2] or "problem"
     data = file.read_bytes()
     module = ModuleType(f"_problem_file_{file.stem}")
     module.__file__ = str(file.absolute())
@@ -75,7 +76,8 @@ def load(path: str | os.PathLike[str]) -> Problem:
 @contextlib.contextmanager
 def _running(file: Path) -> Iterator[None]:
     """Let a file import its neighbours, and turn its failure into a message with its line."""
-    folder, arguments = str(file.absolute().parent), sys.argv
+    folder = str(file.absolute().parent)
+    arguments = sys.argv
     sys.path.insert(0, folder)
     sys.argv = [str(file)]
     try:
@@ -89,10 +91,12 @@ def _running(file: Path) -> Iterator[None]:
 
 
 def _failure(file: Path, error: BaseException) -> str:
-    own, text = str(file.absolute()), str(error)
+    own = str(file.absolute())
+    text = str(error)
     lines = [x.lineno for x in traceback.extract_tb(error.__traceback__) if x.filename == own]
     if isinstance(error, SyntaxError) and error.filename == own:
-        lines, text = [error.lineno], error.msg
+        lines = [error.lineno]
+        text = error.msg
     if type(error) is not ValueError:
         text = f"{type(error).__name__}: {text}".removesuffix(": ")
     if not lines or not lines[-1]:

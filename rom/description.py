@@ -50,7 +50,8 @@ class Description:
         if outputs is None:
             return self
         plain = describe_sizes(self.n_states, len(self.labels.inputs), outputs)
-        names, units = plain.labels.outputs, plain.labels.output_units
+        names = plain.labels.outputs
+        units = plain.labels.output_units
         labels = replace(self.labels, outputs=names, output_units=units, temperatures=())
         return replace(self, labels=labels, outputs=plain.outputs)
 
@@ -66,13 +67,15 @@ def describe_sizes(n_states: int, n_inputs: int, outputs: ArrayLike | None = Non
 
 def describe(source: Problem | BlackBox) -> Description:
     """Read a problem, or a bare black box."""
-    if (problem := problem_in(source)) is None:
+    problem = problem_in(source)
+    if problem is None:
         return describe_sizes(*sizes(cast(BlackBox, source)))
     # A user's own problem may describe its inputs and its mesh with classes of its own.
     inputs = [
         Input(x.name, x.default, x.range, x.unit, x.is_level, x.at_end) for x in problem.inputs
     ]
-    if (mesh := problem.geometry) is not None and type(mesh) is not Geometry:
+    mesh = problem.geometry
+    if mesh is not None and type(mesh) is not Geometry:
         mesh = Geometry(mesh.points, mesh.cell_type, mesh.cells, mesh.state_nodes)
     labels = Labels(
         problem.dt,
@@ -98,13 +101,15 @@ def _notes(problem: FullProblem) -> tuple[str, ...]:
 
 def _outputs(problem: FullProblem, n_inputs: int) -> Outputs:
     c = np.empty((0, problem.n_states)) if problem.outputs is None else np.array(problem.outputs)
-    nodes, extremes = np.empty(0, int), []
+    nodes = np.empty(0, int)
+    extremes = []
     for each in problem.extremes:
         region = np.append(each.states, [-1] * each.has_zero).astype(int)
         extremes.append(
             ExtremeNodes(each.output, each.sign, slice(len(nodes), len(nodes) + len(region)))
         )
-        nodes, c[each.output] = np.append(nodes, region), 0
+        nodes = np.append(nodes, region)
+        c[each.output] = 0
     return Outputs(
         rows(c, problem.n_states, "outputs"),
         np.broadcast_to(0.0, c.shape) if problem.lagged is None else problem.lagged,

@@ -47,7 +47,10 @@ class Progress:
         if show and on_a_terminal:
             self._bar = tqdm(desc=stage, total=total, unit=f" {unit}", leave=False, position=line)
         self._began = self._last_line = monotonic()
-        self._stage, self._total, self._unit, self._done = stage, total, unit, 0
+        self._stage = stage
+        self._total = total
+        self._unit = unit
+        self._done = 0
 
     def __enter__(self) -> Self:
         return self

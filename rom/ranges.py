@@ -51,7 +51,9 @@ def out_of_range(labels: Labels, inputs: Array) -> str | None:
     found = []
     for each, g in zip(labels.inputs, inputs, strict=True):
         if each.range and len(g):
-            (low, high), least, most = each.range, g.min(), g.max()
+            (low, high) = each.range
+            least = g.min()
+            most = g.max()
             slack = 1e-12 * max(abs(low), abs(high))  # for the round-off of interpolating
             if least < low - slack or most > high + slack:
                 value = most if most > high + slack else least
@@ -64,7 +66,8 @@ def _by_name(given: Ranges | None, names: Sequence[str]) -> Mapping[str, Any]:
     if given is None:
         return {}
     if isinstance(given, Mapping):
-        if unknown := [name for name in given if name not in names]:
+        unknown = [name for name in given if name not in names]
+        if unknown:
             raise ValueError(f"ranges: no input is called {unknown[0]!r}; there are {list(names)}")
         return given
     spans = np.atleast_2d(real_array(given, "ranges"))

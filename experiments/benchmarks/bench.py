@@ -80,9 +80,11 @@ def best_time(work: Callable[[], object], budget: float = 0.3) -> float:
 
 def measure(name: str, problem: fom.Problem, seed: int) -> Result:
     """Learn `problem`, and run the full and the reduced models on one fresh input."""
-    box, g = problem.black_box(), rom.varied_inputs(problem, seed=seed)
+    box = problem.black_box()
+    g = rom.varied_inputs(problem, seed=seed)
     with rom.Progress(name, unit="solver steps") as bar:
-        watched, start = WatchedBox(box, bar.advance), time.perf_counter()
+        watched = WatchedBox(box, bar.advance)
+        start = time.perf_counter()
         model = rom.learn(watched, problem.steps, outputs=_linear_outputs(problem), seed=seed)
         offline = time.perf_counter() - start
         full = best_time(lambda: deque(paper.snapshots(watched, g), maxlen=0))
@@ -94,7 +96,8 @@ def measure(name: str, problem: fom.Problem, seed: int) -> Result:
         errors = true_errors(watched, g, runs)
 
         # The paper's method learns our basis again, so that both bound the same models.
-        rng, start = np.random.default_rng([seed, 2]), time.perf_counter()
+        rng = np.random.default_rng([seed, 2])
+        start = time.perf_counter()
         paper.pod(paper.snapshots(watched, g if g.any() else g + 1), 1)  # any order takes as long
         xi = paper.sample_growth(watched, problem.steps, _PAPER_SAMPLES, 1.0, rng)
         largest = paper_model(watched, model.basis, xi, rng)
@@ -115,7 +118,8 @@ def measure(name: str, problem: fom.Problem, seed: int) -> Result:
         )
         for each, their, run, error in zip(models, theirs, runs, errors, strict=True)
     ]
-    ours, total = points[-1], float(errors[-1].state.sum())
+    ours = points[-1]
+    total = float(errors[-1].state.sum())
     saved = full - ours.predict_seconds
     return Result(
         problem=name,
@@ -196,7 +200,8 @@ def table(results: Sequence[Result]) -> str:
 
 def machine() -> dict[str, Any]:
     """What a timing depends on."""
-    processor, info = platform.processor(), Path("/proc/cpuinfo")
+    processor = platform.processor()
+    info = Path("/proc/cpuinfo")
     for line in info.read_text().splitlines() if info.exists() else ():
         if line.startswith("model name"):
             processor = line.partition(":")[2].strip()

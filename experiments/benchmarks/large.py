@@ -22,13 +22,17 @@ def peak_gigabytes() -> float:
 
 def learn_beside_a_plain_run(cells: int) -> Row:
     """`learn` on the cube, against SuperLU's factorization and one run of 500 steps."""
-    problem, began = fom.cube(cells=cells), time.perf_counter()
+    problem = fom.cube(cells=cells)
+    began = time.perf_counter()
     model = rom.learn(problem)
-    ours, gigabytes = time.perf_counter() - began, peak_gigabytes()
+    ours = time.perf_counter() - began
+    gigabytes = peak_gigabytes()
 
-    (left, right, load), began = problem.step_matrices(), time.perf_counter()
+    (left, right, load) = problem.step_matrices()
+    began = time.perf_counter()
     factors = splu(left.tocsc(), "MMD_AT_PLUS_A", 0.0, options={"SymmetricMode": True})
-    inputs, states = rom.varied_inputs(problem), [np.zeros(len(model.basis))]
+    inputs = rom.varied_inputs(problem)
+    states = [np.zeros(len(model.basis))]
     for g in inputs.T:
         states.append(factors.solve(right @ states[-1] + load @ g))
     plain = time.perf_counter() - began
@@ -48,13 +52,17 @@ def reduce_beside_a_plain_run(spacing: float) -> Row:
 
     A tenth of those steps is run, and counts tenfold. The bounds are checked on it.
     """
-    problem, began = fom.package(spacing=(spacing, spacing, 1)), time.perf_counter()
+    problem = fom.package(spacing=(spacing, spacing, 1))
+    began = time.perf_counter()
     network = rom.reduce(problem, progress=True)
-    ours, gigabytes = time.perf_counter() - began, peak_gigabytes()
+    ours = time.perf_counter() - began
+    gigabytes = peak_gigabytes()
 
-    (left, right, load), began = problem.step_matrices(), time.perf_counter()
+    (left, right, load) = problem.step_matrices()
+    began = time.perf_counter()
     factors = splu(left.tocsc(), "MMD_AT_PLUS_A", 0.0, options={"SymmetricMode": True})
-    factorizing, began = time.perf_counter() - began, time.perf_counter()
+    factorizing = time.perf_counter() - began
+    began = time.perf_counter()
     run = network.predict(inputs := rom.varied_inputs(problem, 200))
     states = [run.states(0)]
     for g in inputs.T:
@@ -87,7 +95,8 @@ def record_and_fit(cells: int) -> Row:
 
 def fit_from_disk(n_states: int, steps: int = 1000, n_inputs: int = 4) -> Row:
     """`fit` on files of responses, which mix 200 decaying modes at random."""
-    rng, rates = np.random.default_rng(0), np.exp(-np.geomspace(10 / steps, 3, 200))
+    rng = np.random.default_rng(0)
+    rates = np.exp(-np.geomspace(10 / steps, 3, 200))
     gains = rng.standard_normal((n_inputs, 200, 1)) / 15
     modes = gains * (1 - rates[:, None] ** np.arange(steps + 1))
     with tempfile.TemporaryDirectory() as folder:
@@ -100,7 +109,8 @@ def fit_from_disk(n_states: int, steps: int = 1000, n_inputs: int = 4) -> Row:
         responses = [np.memmap(path, float, "r", shape=(n_states, steps + 1)) for path in paths]
         began = time.perf_counter()
         model = rom.fit(rom.Recording(responses, np.ones(n_inputs)))
-        seconds, gigabytes = time.perf_counter() - began, peak_gigabytes()
+        seconds = time.perf_counter() - began
+        gigabytes = peak_gigabytes()
 
     last = model.predict(np.ones((n_inputs, steps)))
     missed = shapes @ modes[:, :, -1].sum(axis=0) - last.states(steps)[-1000:]

@@ -27,7 +27,8 @@ def find_problem(name: str) -> fom.Problem:
     if name in (built_in := PROBLEMS | _DEVICES):
         return built_in[name]()
     if not Path(name).exists() and ".py:" not in name.lower():
-        near, known = get_close_matches(name.lower(), built_in, 1), ", ".join(built_in)
+        near = get_close_matches(name.lower(), built_in, 1)
+        known = ", ".join(built_in)
         hint = f"did you mean {near[0]!r}? (there are: {known})" if near else f"there are: {known}"
         raise ValueError(f"{name} is neither a file nor a built-in problem; {hint}")
     return fom.load(name)

@@ -27,7 +27,8 @@ def true_errors(
     box: rom.BlackBox, inputs: Array, runs: Sequence[rom.Prediction], outputs: Array | None = None
 ) -> list[Errors]:
     """Run the solver once from zero, and compare each prediction with it at every step."""
-    total, q = inputs.shape[1] + 1, 0 if outputs is None else len(outputs)
+    total = inputs.shape[1] + 1
+    q = 0 if outputs is None else len(outputs)
     size = np.empty(total)
     errors = [Errors(np.empty(total), np.empty((q, total)), size) for _ in runs]
     start = 0
@@ -58,7 +59,8 @@ def paper_model(
     Short runs from random states train it, since they suit any basis and any number of steps.
     `sizes` are those of their reduced states and of their inputs. The default is 1.
     """
-    n, p = basis.shape[1], box.n_inputs
+    n = basis.shape[1]
+    p = box.n_inputs
     states, inputs = sizes or (np.ones(n), np.ones(p))
     runs = []
     for _ in range((n + p + 1) ** 2 // 2):
@@ -73,8 +75,10 @@ class WatchedBox:
     """A black box that tells `on_steps` what each query costs."""
 
     def __init__(self, box: rom.BlackBox, on_steps: Callable[[int], object]) -> None:
-        self.n_states, self.n_inputs = box.n_states, box.n_inputs
-        self._box, self._on_steps = box, on_steps
+        self.n_states = box.n_states
+        self.n_inputs = box.n_inputs
+        self._box = box
+        self._on_steps = on_steps
 
     def query(self, initial: Array, inputs: Array) -> Array:
         """Pass the query on."""

@@ -27,7 +27,8 @@ def export(
     """Write MODEL for other tools, as FILE ends: in .fmu, .h, .mat or .cir."""
     check_targets([target], [model_file])
     model = rom.load(model_file)
-    if values := fixed_values(at):
+    values = fixed_values(at)
+    if values:
         if not isinstance(model, rom.Network):
             raise ValueError("--at fixes parameters, and only a model from reduce has any")
         model = model.at(**values)

@@ -50,7 +50,8 @@ def learn(
     PROBLEM is a TOML file, a Python file, or a built-in name. Recorded runs are fitted.
     """
     check_one_goal(tol, order, max_error)
-    began, problem = time.perf_counter(), find_problem(name)
+    began = time.perf_counter()
+    problem = find_problem(name)
     check_targets([out], [Path(name), *problem.files, *inputs])
     if not problem.n_inputs and not problem.initial:
         raise ValueError(f"{name} has no inputs: give it [inputs], a flux, a source or a B")

@@ -40,7 +40,8 @@ def check_targets(
 def check_one_goal(tol: float | None, order: int | None, max_error: Sequence[str]) -> None:
     """Refuse two goals at once."""
     goals = {"--tol": tol, "--order": order, "--max-error": max_error or None}
-    if len(given := [flag for flag, value in goals.items() if value is not None]) > 1:
+    given = [flag for flag, value in goals.items() if value is not None]
+    if len(given) > 1:
         raise ValueError(f"give {given[0]} or {given[1]}, not both")
 
 
@@ -49,7 +50,8 @@ def max_errors(words: Sequence[str], outputs: Sequence[str]) -> float | dict[str
     stated: dict[str | None, float] = {}
     for word in words:
         name, equals, number = word.rpartition("=")
-        if (key := name if equals else None) in stated:
+        key = name if equals else None
+        if key in stated:
             raise ValueError(f"--max-error is given twice for {name or 'all outputs'}")
         try:
             stated[key] = float(number)

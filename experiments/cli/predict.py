@@ -73,7 +73,9 @@ def predict(
 
 def _summary(run: Run) -> Iterator[str]:
     """The largest bounds and the peaks, over all steps."""
-    labels, highest, line = run.labels, run.highest, f"Predicted {run.steps:,} steps"
+    labels = run.labels
+    highest = run.highest
+    line = f"Predicted {run.steps:,} steps"
     if isinstance(run, rom.Prediction):
         line += f", with a state error of at most {rom.rounded_up(highest['state_error_upper'])}"
     elif not labels.outputs:
@@ -83,7 +85,8 @@ def _summary(run: Run) -> Iterator[str]:
         unit = labels.temperature_unit if i in labels.temperatures else labels.output_units[i]
         # Enough digits that rounding the peak adds little to its error.
         digits = next((n for n in range(6, 10) if abs(peak.value) < peak.error * 10 ** (n - 2)), 10)
-        value, of_errors = f"{peak.value:.{digits}g}", labels.error_units[i]
+        value = f"{peak.value:.{digits}g}"
+        of_errors = labels.error_units[i]
         largest = _bound(highest[f"{name}_error"])
         error = _bound(np.fmin(peak.error + abs(float(value) - peak.value), np.inf))
         words = [

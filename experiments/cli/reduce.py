@@ -25,7 +25,8 @@ def reduce(
 ) -> None:
     """Reduce a PROBLEM of pure conduction to one model for all values of its parameters."""
     check_one_goal(tol, order, max_error)
-    began, problem = time.perf_counter(), find_problem(name)
+    began = time.perf_counter()
+    problem = find_problem(name)
     check_targets([out], [Path(name), *problem.files])
     errors = max_errors(max_error, problem.output_names)
     network = rom.reduce(problem, max_error=errors, tol=tol, order=order, seed=seed, progress=True)

@@ -24,7 +24,8 @@ def figures(names: Sequence[str], out: Path | None, quick: bool, seed: int, endi
     from ..figures import FIGURES, make_figures
 
     asked = {name.lstrip("0") or name for name in names}
-    if unknown := sorted(asked - set(FIGURES)):
+    unknown = sorted(asked - set(FIGURES))
+    if unknown:
         problem = "PROBLEM" if unknown[0].isdigit() else unknown[0]
         raise ValueError(
             f"there is no figure {unknown[0]}: choose from 1 to 12 and sharpness. For these "
@@ -101,7 +102,8 @@ def bench(problems: Sequence[str], json_file: Path | None, plot: Path | None, se
     results = [measure(name, problem, seed) for name, problem in found.items()]
     click.echo(table(results))
     for name, problem in found.items():
-        if values := ", ".join(f"{x.name} = {x.default:g}" for x in problem.parameters):
+        values = ", ".join(f"{x.name} = {x.default:g}" for x in problem.parameters)
+        if values:
             click.echo(f"The parameters of {name} are held at their defaults: {values}")
     if json_file:
         write_json(json_file, record(results, seed))

@@ -26,7 +26,8 @@ def verify(
 
     Without a TABLE of inputs, it takes sines plus square waves, while any parameters jump.
     """
-    model, problem = rom.load(model_file), find_problem(name)
+    model = rom.load(model_file)
+    problem = find_problem(name)
     check_targets([plot], [Path(name), *problem.files, model_file, table], plot)
     columns = model.labels.columns if model.labels.parameters else problem.inputs
     inputs = fom.read_table(table, columns) if table else None

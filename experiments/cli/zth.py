@@ -38,14 +38,16 @@ def zth(
     check_targets([out, foster, cauer, plot, mutual], [model_file], plot)
     for path in filter(None, [out, foster, cauer]):
         check_table_name(path)
-    if not isinstance(network := rom.load(model_file), rom.Network):
+    network = rom.load(model_file)
+    if not isinstance(network, rom.Network):
         raise ValueError(
             f"zth needs a model that is exact in time, and {model_file} was learned or fitted at "
             "one time step: make one with certirom reduce"
         )
     if not network.n_outputs:
         raise ValueError(f"{model_file} has no outputs: give the problem some, and reduce again")
-    given, free = fixed_values(at), network.parameter_names
+    given = fixed_values(at)
+    free = network.parameter_names
     z = (network := network.at(**given)).impedance()
     if (foster or cauer) and not z.powers:
         raise ValueError("Foster and Cauer tables need an input that is a power, and there is none")

@@ -78,14 +78,18 @@ def figure_4(studies: Studies) -> Result:
 
 def figure_5(studies: Studies) -> Result:
     """The pipe's field at two times."""
-    study, geometry = studies.growing, studies.growing.problem.geometry
+    study = studies.growing
+    geometry = studies.growing.problem.geometry
     assert geometry is not None
-    panels, state, done = [], np.zeros(study.problem.n_states), 0
+    panels = []
+    state = np.zeros(study.problem.n_states)
+    done = 0
     for time in (0.1, 0.5):
         inputs = study.test_inputs[:, done : study.step_at(time)]
         for piece in paper.snapshots(study.box, inputs, state):
             state = piece[:, -1]
-        w, done = geometry.at_nodes(state), study.step_at(time)
+        w = geometry.at_nodes(state)
+        done = study.step_at(time)
         x1, x2 = geometry.points.T
         panels.append(Panel("field", f"$t$ = {time}", {"x1": x1, "x2": x2, "w": w}))
     return Result("Pipe, growing input: the field", "The full model with μ = 0.5.", panels)
@@ -104,7 +108,8 @@ def figure_6(studies: Studies) -> Result:
 
 def figure_7(studies: Studies) -> Result:
     """Growing input: the effect of γ."""
-    study, gammas = studies.growing, (7, 20, 50)
+    study = studies.growing
+    gammas = (7, 20, 50)
     bounds = {"intrusive": study.intrusive_bounds}
     scaled = study.scaled_bounds(study.growth("single")[0], gammas)
     bounds |= {f"gamma_{gamma}": x for gamma, x in zip(gammas, scaled, strict=True)}
@@ -119,7 +124,8 @@ def figure_7(studies: Studies) -> Result:
 
 def figure_8(studies: Studies) -> Result:
     """Growing input: the effect of M."""
-    study, sizes = studies.growing, (35, 100, 500)
+    study = studies.growing
+    sizes = (35, 100, 500)
     bounds = {"intrusive": study.intrusive_bounds}
     for size, xi in zip(sizes, study.growth("nested"), strict=True):
         bounds[f"m_{size}"] = study.bounds(xi)
@@ -179,7 +185,8 @@ def figure_12(studies: Studies) -> Result:
 def _spread_panels(
     study: PaperStudy, ranges: Mapping[float | None, Range]
 ) -> tuple[list[Panel], list[Claim]]:
-    growths, panels = study.growth("realizations"), []
+    growths = study.growth("realizations")
+    panels = []
     for time, y_range in ranges.items():
         x = study.relative_bounds(growths, time)
         curves = {"intrusive": study.relative(study.intrusive_bounds, time)}

@@ -42,7 +42,8 @@ def small_spread(panels: list[Panel]) -> Claim:
 def _dense_power_norms(problem: fom.Problem) -> dict[int, float]:
     """‖Aˡ‖₂ for l = 1, 8, 64, ..., from the dense matrix by repeated squaring."""
     left, right, _ = problem.step_matrices()
-    power, norms = np.linalg.solve(left.toarray(), right.toarray()), {}
+    power = np.linalg.solve(left.toarray(), right.toarray())
+    norms = {}
     for exponent in (8**j for j in range(20) if 8**j <= problem.steps):
         power = np.linalg.matrix_power(power, min(exponent, 8))
         norms[exponent] = float(np.sqrt(np.linalg.eigvalsh(power.T @ power)[-1]))

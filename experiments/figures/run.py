@@ -38,7 +38,9 @@ def make_figures(
     """
     settings = setups.QUICK if quick else setups.FULL
     earlier = _earlier_records(folder)
-    records, found, began = dict(earlier), {}, time.perf_counter()
+    records = dict(earlier)
+    found = {}
+    began = time.perf_counter()
     (folder / "data").mkdir(parents=True, exist_ok=True)
 
     lanes = [[name for name in names if (name in _GROWING) == side] for side in (False, True)]
@@ -50,7 +52,8 @@ def make_figures(
     with fom.workers(len(lanes), None) as pool:
         for made in (pool.map if pool else map)(make, lanes, range(len(lanes))):
             for name, record, claims in made:
-                records[name], found[name] = record, claims
+                records[name] = record
+                found[name] = claims
 
     records = {name: records[name] for name in FIGURES if name in records}
     manifest = {
@@ -102,7 +105,8 @@ def _make_lane(
 
 def _earlier_records(folder: Path) -> dict[str, Any]:
     """Figures that this run leaves alone keep their records. Other people's files stay theirs."""
-    manifest, gallery = folder / "manifest.json", folder / "README.md"
+    manifest = folder / "manifest.json"
+    gallery = folder / "README.md"
     try:
         if is_foreign(gallery, _HEADING):
             raise ValueError

@@ -20,13 +20,16 @@ class SeparableBox:
 
     def __init__(self, problem: fom.Problem) -> None:
         assert problem.geometry is not None
-        self.n_states, self.n_inputs = problem.n_states, problem.n_inputs
+        self.n_states = problem.n_states
+        self.n_inputs = problem.n_inputs
         x = problem.geometry.points[problem.geometry.state_nodes, 0]
-        across, (left, right, load) = int((x == x[0]).sum()), problem.step_matrices()
+        across = int((x == x[0]).sum())
+        (left, right, load) = problem.step_matrices()
 
         # The change of a step keeps digits that the step itself, near the identity, would lose.
         solve = splu(left.tocsc()).solve
-        change, self._b = solve((right - left).toarray()), solve(load.toarray())
+        change = solve((right - left).toarray())
+        self._b = solve(load.toarray())
         along = change[::across, ::across]
         self._y = change[:across, :across] - change[0, 0] * np.eye(across)
         whole = np.kron(along, np.eye(across)) + np.kron(np.eye(len(along)), self._y)
@@ -53,12 +56,15 @@ class SeparableBox:
 
     def _advance(self, fields: Array, is_forced: bool) -> None:
         """With the runs between the two axes, X and Y each take one product for all of them."""
-        before, after = fields[0].copy(), np.empty(fields.shape[1:])
-        along, across = len(self._x), len(self._y)
+        before = fields[0].copy()
+        after = np.empty(fields.shape[1:])
+        along = len(self._x)
+        across = len(self._y)
         for field in fields[1:]:
             if is_forced:
                 after[:] = field
-            by_x, by_y = after.reshape(along, -1).T, after.reshape(-1, across).T
+            by_x = after.reshape(along, -1).T
+            by_y = after.reshape(-1, across).T
             dgemm(1.0, before.reshape(along, -1).T, self._x.T, is_forced, by_x, overwrite_c=True)
             dgemm(1.0, self._y, before.reshape(-1, across).T, 1.0, by_y, overwrite_c=True)
             field[:] = after

@@ -46,7 +46,8 @@ def stream(seed: int, purpose: str) -> np.random.Generator:
 
 def heat(settings: Settings, seed: int) -> Setup:
     """Section 4.2. Backward Euler takes the input at the end of each step."""
-    problem, rng = fom.heat(), stream(seed, "heat")
+    problem = fom.heat()
+    rng = stream(seed, "heat")
     t = problem.dt * np.arange(1, problem.steps + 1)[None]
     noise = np.append(0, rng.standard_normal(problem.steps - 1))[None]
     sets = rng.standard_normal((1 + settings.heat_realizations, 25, problem.n_states))
@@ -63,8 +64,10 @@ def heat(settings: Settings, seed: int) -> Setup:
 def growing(settings: Settings, seed: int) -> Setup:
     """Section 4.3.2: the pipe with μ = 0.5 and a growing input."""
     problem, t, j, noise = _pipe(0.5, settings, seed)
-    rng, n = stream(seed, "growing"), problem.n_states
-    single, nested = rng.standard_normal((10, n)), rng.standard_normal((500, n))
+    rng = stream(seed, "growing")
+    n = problem.n_states
+    single = rng.standard_normal((10, n))
+    nested = rng.standard_normal((500, n))
     return Setup(
         problem,
         largest_order=17,
@@ -96,6 +99,7 @@ def sinusoidal(settings: Settings, seed: int) -> Setup:
 def _pipe(mu: float, settings: Settings, seed: int) -> tuple[fom.Problem, Array, Array, Array]:
     """Forward Euler takes the input at the start of each step. Both variants share the noise."""
     problem = fom.pipe(mu, cells=settings.pipe_cells, dt=settings.pipe_dt)
-    t, j = problem.dt * np.arange(problem.steps, dtype=float), np.arange(1.0, 6.0)[:, None]
+    t = problem.dt * np.arange(problem.steps, dtype=float)
+    j = np.arange(1.0, 6.0)[:, None]
     noise = np.sin(j * np.pi * t) * stream(seed, "pipe").standard_normal((5, problem.steps))
     return problem, t, j, noise

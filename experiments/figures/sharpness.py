@@ -9,14 +9,17 @@ from .study import Studies
 
 def sharpness(studies: Studies) -> Result:
     """The experiment of Figure 10, with the basis that `rom.learn` finds for its input."""
-    study, rng = studies.sinusoidal, setups.stream(studies.seed, "sharpness")
-    steps, xi = study.problem.steps, study.growth("single")[0]
+    study = studies.sinusoidal
+    rng = setups.stream(studies.seed, "sharpness")
+    steps = study.problem.steps
+    xi = study.growth("single")[0]
     model = rom.learn(
         study.box, steps, order=study.orders[-1], inputs=study.basis_inputs, seed=studies.seed
     )
     panels, held = sharpness_panels(study, [model.with_order(n) for n in study.orders], xi, rng)
     sums = panels[1].columns
-    ours, theirs = sums["upper"] / sums["error"], sums["paper"] / sums["error"]
+    ours = sums["upper"] / sums["error"]
+    theirs = sums["paper"] / sums["error"]
     return Result(
         "Sharpness: our two bounds and the paper's",
         f"The pipe and the inputs of Figure 10. At order {model.order} the paper's bound is "

@@ -22,7 +22,8 @@ class PaperStudy(Study):
     """One long run trains the models, and one run of the identity gives all ξ and ‖Aˡ‖₂."""
 
     def __init__(self, setup: setups.Setup, on_steps: Callable[[int], object]) -> None:
-        self.setup, self.problem = setup, setup.problem
+        self.setup = setup
+        self.problem = setup.problem
         self.orders = list(range(1, setup.largest_order + 1))
         self.basis_inputs = setup.basis_inputs
         self.test_inputs = self.stated_inputs = setup.test_inputs
@@ -66,7 +67,9 @@ class Studies:
     def __init__(
         self, settings: setups.Settings, seed: int, on_steps: Callable[[int], object]
     ) -> None:
-        self.settings, self.seed, self._on_steps = settings, seed, on_steps
+        self.settings = settings
+        self.seed = seed
+        self._on_steps = on_steps
 
     @cached_property
     def heat(self) -> PaperStudy:

@@ -14,7 +14,8 @@ from ..study import Panel, Result, draw, table_names
 
 # How far another BLAS may move a number. Most move by under 1e-6 of their column's largest. The
 # smallest learned residuals move by 1% of themselves, since their regression amplifies round-off.
-_OF_ITS_COLUMN, _OF_ITSELF = 1e-5, 0.05
+_OF_ITS_COLUMN = 1e-5
+_OF_ITSELF = 0.05
 
 
 def with_stored_numbers(result: Result, folder: Path, stem: str) -> Result | None:
@@ -50,7 +51,8 @@ def draw_if_different(result: Result, path: Path, *, quick: bool) -> None:
 
 def _look_alike(old: Path, new: Path) -> bool:
     try:
-        before, after = imread(old), imread(new)
+        before = imread(old)
+        after = imread(new)
     except (OSError, SyntaxError):  # Pillow's two words for a damaged picture
         return False
     return before.shape == after.shape and bool(np.abs(before - after).max() < 0.1)

@@ -23,7 +23,8 @@ _LIKELY = 0.9  # a bound with a lower P_LB is drawn, but not claimed to hold
 
 def experiments(study: OwnStudy) -> tuple[dict[str, Result], list[tuple[str, str]]]:
     """Each result by the name of its picture; and each part that is left out, with the reason."""
-    results, left_out = {}, []
+    results = {}
+    left_out = []
 
     @contextmanager
     def if_possible(part: str) -> Iterator[None]:
@@ -57,7 +58,8 @@ def experiments(study: OwnStudy) -> tuple[dict[str, Result], list[tuple[str, str
 
 
 def _operators(study: OwnStudy) -> Result:
-    error, (residual, held) = panels.error_panel(study), panels.residual_panel(study)
+    error = panels.error_panel(study)
+    (residual, held) = panels.residual_panel(study)
     gaps = panels.by_order(study, {"gap": claims.operator_gaps(study)})
     return Result(
         "Learned against intrusive",
@@ -161,14 +163,16 @@ def _sharpness(study: OwnStudy) -> Result:
 
 
 def _times(study: OwnStudy, *, with_ours: bool) -> Result:
-    g, model = study.test_inputs, replace(study.models[-1], growth=study.xi)
+    g = study.test_inputs
+    model = replace(study.models[-1], growth=study.xi)
     seconds = {"offline: the paper's method": study.offline_seconds}
     work: dict[str, Callable[[], object]] = {
         "the full model": lambda: deque(paper.snapshots(study.box, g), maxlen=0),
         "online: the paper's method": partial(paper.online, model, g),
     }
     if with_ours:
-        ours, stated = study.ours[-1], study.stated_inputs
+        ours = study.ours[-1]
+        stated = study.stated_inputs
         seconds["offline: our method"] = study.seconds["ours"]
         work["online: our method"] = partial(ours.predict, stated)
         work["online: ours, without bounds"] = partial(ours.simulate, stated)

@@ -19,10 +19,12 @@ class ChangeBox:
     """
 
     def __init__(self, problem: fom.Problem, box: rom.BlackBox) -> None:
-        self._box, level = box, problem.initial or 0.0
+        self._box = box
+        level = problem.initial or 0.0
         self.start = np.full(problem.n_states, level)
         self.rest = np.array([level * each.is_level for each in problem.inputs], dtype=float)
-        starts, inputs = np.outer([1, 0], self.start), np.outer([1, 0], self.rest)
+        starts = np.outer([1, 0], self.start)
+        inputs = np.outer([1, 0], self.rest)
         moved, offset = box.query(starts, inputs[:, :, None])[:, :, 1] - starts
         self.has_drift = bool(np.linalg.norm(moved) > _STEADY * np.linalg.norm(self.start))
         self._has_offset = bool(offset.any())
@@ -44,7 +46,8 @@ class ChangeBox:
             for k in range(inputs.shape[2]):
                 states.append(self.query(states[-1], inputs[:, :, k : k + 1])[:, :, 1])
             return np.stack(states, axis=2)
-        start, stated = share * self.start[:, None], inputs[:, :-1] + share * self.rest[:, None]
+        start = share * self.start[:, None]
+        stated = inputs[:, :-1] + share * self.rest[:, None]
         changes = self._box.query(initial + start[:, :, 0], stated) - start
         if self._has_offset:  # the solver has added its own load once, whatever the share
             changes += (share - 1) * self._box.query(0 * initial[:1], 0 * stated[:1])

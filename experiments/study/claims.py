@@ -25,7 +25,8 @@ def same_operators(study: Study) -> Claim:
 
 def same_curves(panel: Panel, what: str, within: float, round_off: float = 0.0) -> Claim:
     """The learned curve of a panel coincides with the intrusive one, but for `round_off`."""
-    learned, intrusive = panel.columns["learned"], panel.columns["intrusive"]
+    learned = panel.columns["learned"]
+    intrusive = panel.columns["intrusive"]
     gap = np.abs(learned - intrusive) / np.maximum(intrusive, round_off / within)
     return Claim(f"learned equals intrusive: {what}", "gap", float(gap.max()), at_most=within)
 

@@ -39,7 +39,8 @@ _LOOKS = {
 
 def draw(result: Result, path: Path, *, quick: bool) -> None:
     """Draw the panels side by side."""
-    amount, flat = len(result.panels), result.panels[0].kind in ("field", "domain", "bars")
+    amount = len(result.panels)
+    flat = result.panels[0].kind in ("field", "domain", "bars")
     width = 4.9 * max(amount, 1.5) if flat else max(5.0, 3.9 * amount)
     with picture(path, width, 2.9 if flat else 3.8) as figure:
         for letter, panel, axes in zip(

@@ -29,15 +29,20 @@ def galerkin_runs(
 ) -> list[Galerkin]:
     """Project a step's matrices onto `basis[:, :n]` for each order n, and run each model."""
     solve = splu(left.tocsc()).solve
-    av, b = solve(right @ basis), solve(load.toarray())
+    av = solve(right @ basis)
+    b = solve(load.toarray())
     # Each smaller model is a leading block of the largest. A state has a column for each order.
-    a, is_kept, runs = basis.T @ av, np.arange(basis.shape[1])[:, None] < np.array(orders), []
+    a = basis.T @ av
+    is_kept = np.arange(basis.shape[1])[:, None] < np.array(orders)
+    runs = []
     states = np.zeros((inputs.shape[1] + 1, *is_kept.shape))
     for k, forcing in enumerate((basis.T @ b @ inputs).T):
         states[k + 1] = is_kept * (a @ states[k] + forcing[:, None])
     for column, n in enumerate(orders):
-        v, images = basis[:, :n], np.hstack([av[:, :n], b])
-        operators, reduced = v.T @ images, states[:, :n, column].T.copy()
+        v = basis[:, :n]
+        images = np.hstack([av[:, :n], b])
+        operators = v.T @ images
+        reduced = states[:, :n, column].T.copy()
         missed = np.linalg.qr(images - v @ operators, mode="r")
         residuals = column_norms(missed @ np.vstack([reduced[:, :-1], inputs]))
         runs.append(Galerkin(operators, reduced, residuals))

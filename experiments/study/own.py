@@ -31,7 +31,8 @@ from .quantities import Study
 SAMPLES = (10, 35, 100)  # the nested M; the middle one serves wherever M is not varied
 GAMMAS = (7, 20, 50)
 
-_MOST_ORDERS, _LARGEST_ORDER = 8, 20
+_MOST_ORDERS = 8
+_LARGEST_ORDER = 20
 _FAINTEST_MODE = 1e-6  # of the first: the default orders end here, well above round-off
 _ROUND_OFF = 1e-12  # of the largest state
 _EXPLODED = 1e3  # times the largest state
@@ -53,7 +54,9 @@ class OwnStudy(Study):
     ) -> None:
         if problem.steps < 2:
             raise ValueError("a study needs at least 2 time steps")
-        self.problem, self.seed, self._progress = problem, seed, progress
+        self.problem = problem
+        self.seed = seed
+        self._progress = progress
         self.rng = np.random.default_rng([seed, 3])
         self.change = ChangeBox(problem, WatchedBox(problem.black_box(), progress.advance))
         self.box = self.change
@@ -84,7 +87,8 @@ class OwnStudy(Study):
                 model = paper_model(self.box, basis[:, :n], np.ones(1), self.rng, self.sizes)
             self._models += [model] * self._stays_bounded(model)
         stable = [len(model.A) for model in self._models]
-        self.unstable, self.orders = [n for n in self.orders if n not in stable], stable
+        self.unstable = [n for n in self.orders if n not in stable]
+        self.orders = stable
         if not stable:
             raise ValueError("the reduced models of all these orders explode: try other --orders")
 
@@ -125,14 +129,16 @@ class OwnStudy(Study):
     def norms(self) -> Array:
         """‖Aˡ‖₂ for l = 0, ..., J, if that is affordable."""
         self.step_matrices()
-        if (n := self.problem.n_states) > _MOST_STATES:
+        n = self.problem.n_states
+        if n > _MOST_STATES:
             raise LeftOut(f"The exact ‖Aˡ‖₂ costs too much beyond {_MOST_STATES:,} unknowns.")
         # Each step costs a run for every mode that is left. Diffusion soon leaves only a few.
         most = budget = round(60 * max(n, 1e6 / n) * max(1, self.problem.steps / 500))
 
         def spend(steps: int) -> None:
             nonlocal budget
-            if (budget := budget - steps) < 0:
+            budget = budget - steps
+            if budget < 0:
                 raise LeftOut(
                     f"The exact ‖Aˡ‖₂ would take more than {most:,} solver steps, since this "
                     "problem damps too few of its modes."

@@ -61,7 +61,8 @@ def bound_panels(
     study: Study, bounds: Mapping[str, Array], ranges: Mapping[float | None, Range]
 ) -> tuple[list[Panel], list[Claim]]:
     """The error and its bounds against the order, at each time in `ranges`. None is the average."""
-    panels, curves = [], {"error": study.errors, **bounds}
+    panels = []
+    curves = {"error": study.errors, **bounds}
     for time, y_range in ranges.items():
         columns = by_order(study, {name: study.relative(x, time) for name, x in curves.items()})
         title, y_label = time_labels(time)
@@ -76,7 +77,8 @@ def band_panels(
     study: Study, row: int, bands: Mapping[int, tuple[Array, Array]], y_label: str
 ) -> tuple[list[Panel], list[Claim]]:
     """One output, within what `Study.output_bands` gave for each of some orders."""
-    y, panels = study.truth.outputs[row], []
+    y = study.truth.outputs[row]
+    panels = []
     values, widths = np.array([(x[row], width[row]) for x, width in bands.values()]).swapaxes(0, 1)
     for n, predicted, width in zip(bands, values, widths, strict=True):
         columns = {"output": y, "lower": predicted - width, "upper": predicted + width}

@@ -76,7 +76,8 @@ class Study(ABC):
 
     def truth_on(self, v: Array) -> Truth:
         """The same, for the models on another basis."""
-        parts, readings = [], []
+        parts = []
+        readings = []
         for w in paper.snapshots(self.box, self.test_inputs):
             inside = v.T @ w
             parts.append((inside, column_norms(w - (inside.T @ v.T).T), column_norms(w)))
@@ -116,7 +117,8 @@ class Study(ABC):
 
     def output_bands(self, order: int, xi: Array) -> tuple[Array, Array]:
         """The outputs (q, J + 1) of one learned model, and the paper's bound on their errors."""
-        run, problem = self.learned[self.orders.index(order)], self.problem
+        run = self.learned[self.orders.index(order)]
+        problem = self.problem
         assert problem.outputs is not None
         length = max(1, _ENTRIES_AT_ONCE // problem.n_states)
         pieces = np.split(run.reduced, range(length, problem.steps + 1, length), axis=1)
@@ -138,9 +140,11 @@ class Study(ABC):
     def relative_bounds(self, growths: Array, time: float | None) -> Array:
         """`relative(bounds(xi), time)` for many ξ, without the steps that it does not need."""
         if time is None:  # a sum of convolutions is the convolution with the running sum
-            k, kernels = self.problem.steps - 1, growths.cumsum(axis=1)
+            k = self.problem.steps - 1
+            kernels = growths.cumsum(axis=1)
         else:
-            k, kernels = self.step_at(time), growths
+            k = self.step_at(time)
+            kernels = growths
         residuals = np.array([run.residual_norms[:k][::-1] for run in self.learned])
         return kernels[:, :k] @ residuals.T / self._scale(time)
 
@@ -165,7 +169,8 @@ class Study(ABC):
 
     def _outputs(self, readings: Iterable[Array]) -> Array:
         now, lagged = np.concatenate(list(readings), axis=-1)
-        outputs, g = now + _one_step_later(lagged), self.stated_inputs
+        outputs = now + _one_step_later(lagged)
+        g = self.stated_inputs
         if self.problem.feedthrough is not None:
             outputs += self.problem.feedthrough @ np.hstack([g[:, :1], g])
         return outputs

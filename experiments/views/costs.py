@@ -55,7 +55,8 @@ def _draw(axes: Axes, result: Result) -> None:
 
 def _spread_labels(axes: Axes) -> None:
     """From the bottom up, lift each label until it clears the one below."""
-    top, points_per_pixel = -np.inf, 72 / axes.figure.dpi
+    top = -np.inf
+    points_per_pixel = 72 / axes.figure.dpi
     for label in sorted(axes.texts, key=lambda x: x.get_window_extent().y0):
         lift = max(0, top + 2 - label.get_window_extent().y0)
         label.set_y(lift * points_per_pixel)

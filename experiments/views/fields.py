@@ -21,7 +21,8 @@ Frames = Iterator[tuple[float, Array]]
 
 def check_fields(path: Path, run: Run, every: int) -> None:
     """Refuse fields that cannot be written, and say why."""
-    labels, steps = run.labels, run.steps
+    labels = run.labels
+    steps = run.steps
     if labels.geometry is None:
         raise ValueError("--fields needs a model that was learned from a mesh")
     if path.suffix not in _WRITERS:
@@ -79,10 +80,12 @@ def _xdmf(name: Path, mesh: meshio.Mesh, frames: Frames) -> None:
 
 def _pvd(name: Path, mesh: meshio.Mesh, frames: Frames) -> None:
     root = ET.Element("VTKFile", type="Collection", version="0.1")
-    collection, folder = ET.SubElement(root, "Collection"), Path(f"{name.stem}_frames")
+    collection = ET.SubElement(root, "Collection")
+    folder = Path(f"{name.stem}_frames")
     folder.mkdir()
     for i, (t, w) in enumerate(frames):
-        mesh.point_data["w"], file = w, folder / f"{i:05}.vtu"
+        mesh.point_data["w"] = w
+        file = folder / f"{i:05}.vtu"
         mesh.write(file)
         ET.SubElement(collection, "DataSet", timestep=repr(t), file=file.as_posix())
     ET.indent(root)

@@ -24,7 +24,8 @@ def plot_impedances(path: Path, mutual_path: Path, network: rom.Network, note: s
 
     A source's own output is the temperature that it moves most at first.
     """
-    z, labels = network.impedance(), network.labels
+    z = network.impedance()
+    labels = network.labels
     sources = [j for j, x in enumerate(labels.inputs) if not x.is_level]
     sources = sources or list(range(network.n_inputs))
     if len(sources) > _MOST_PANELS:
@@ -32,7 +33,9 @@ def plot_impedances(path: Path, mutual_path: Path, network: rom.Network, note: s
     outputs = list(labels.temperatures or range(network.n_outputs))
     # A curve that falls is turned over, for the logarithmic axis.
     signs = np.where(z.values.max(axis=2) >= -z.values.min(axis=2), 1, -1)[:, :, None]
-    times, single, error = z.times[:-1], signs * z.values[:, :, :-1], z.error[:, :, :-1]
+    times = z.times[:-1]
+    single = signs * z.values[:, :, :-1]
+    error = z.error[:, :, :-1]
     early = (single - error)[outputs].clip(0)
     own = {j: outputs[early[:, j, early[:, j].any(axis=0).argmax()].argmax()] for j in sources}
     pulsed = {duty: signs * z.pulsed(duty)[:, :, :-1] for duty in DUTIES}
@@ -51,11 +54,13 @@ def plot_impedances(path: Path, mutual_path: Path, network: rom.Network, note: s
         for axes, j in zip(panels, sources, strict=True):
             others = [i for i in outputs if i != own[j]]
             for k, i in enumerate(outputs):
-                is_other, name = i in others, as_text(labels.outputs[i])
+                is_other = i in others
+                name = as_text(labels.outputs[i])
                 # Each panel lists every output, for the legend. A space keeps a leading "_" in it.
                 values = single[i, j] if is_other else np.nan * times
                 _curve(axes, times, values, error[i, j], colours(k % colours.N), f" {name}")
-            if (top := single[others, j].max()) > 0:
+            top = single[others, j].max()
+            if top > 0:
                 axes.set_ylim(2 * top / 10**_DECADES_OF_MUTUALS, 2 * top)
             _label(axes, z.units[others[0]][j], f"from {labels.input_names[j]}")
     return [path, mutual_path]

@@ -19,7 +19,8 @@ from .style import BLACK, BLUE, GREEN, ORANGE, PURPLE, RED, SKY, as_text, pictur
 Run = rom.Prediction | rom.NetworkPrediction
 
 _MOST_CURVES = 47
-_MOST_STEPS, _GROUPS = 2000, 365  # a longer run is drawn as envelopes: a year gets one for each day
+_MOST_STEPS = 2000  # a longer run is drawn as envelopes
+_GROUPS = 365  # of steps in an envelope: a year gets one for each day
 _MOST_APART = 3  # so many inputs of unknown units, which may differ, get a panel each
 _LEGEND_ROWS = 16
 _TIME_UNITS = (("days", 86400), ("h", 3600), ("min", 60), ("s", 1), ("ms", 1e-3), ("µs", 1e-6))
@@ -44,7 +45,8 @@ class _Clock:
 
     def __init__(self, run: Run, dates: Any) -> None:
         self._start = None if dates is None else dates.tolist()[0]
-        self._unit, self._seconds = "", 1.0
+        self._unit = ""
+        self._seconds = 1.0
         if run.labels.is_in_seconds:
             fits = (x for x in _TIME_UNITS if run.time[-1] >= x[1] * (4 if x[1] > 1 else 1))
             self._unit, self._seconds = next(fits, ("s", 1))
@@ -83,8 +85,10 @@ def check_panels(run: Run) -> None:
 
 def plot_prediction(path: Path, run: Run) -> None:
     """Draw the loads and parameters, the outputs with their peaks, and the error bounds."""
-    labels, whole = run.labels, _envelope(run)
-    clock, curves = _Clock(run, whole.dates), list(_loads(run, whole.inputs))
+    labels = run.labels
+    whole = _envelope(run)
+    clock = _Clock(run, whole.dates)
+    curves = list(_loads(run, whole.inputs))
     for i, (name, peak) in enumerate(run.peaks.items()):
         axis = "output" + _in(labels.output_units[i])
         if i in labels.temperatures:
@@ -105,7 +109,9 @@ def plot_prediction(path: Path, run: Run) -> None:
 
 def plot_check(path: Path, run: Run, errors: Array, output_errors: Array) -> None:
     """Draw the true errors of the outputs and of the state, with their bounds."""
-    labels, whole, curves = run.labels, _envelope(run), []
+    labels = run.labels
+    whole = _envelope(run)
+    curves = []
     starts = np.append(0, np.searchsorted(run.time, whole.time[:-1], "right"))
 
     def hull(values: Array) -> Array:
@@ -145,7 +151,8 @@ def _state_bounds(run: Run, hulls: Array) -> list[_Curve]:
     if not isinstance(run, rom.Prediction):
         axis = "worst node's error" + _in(run.labels.temperature_unit and "K")
         return [_Curve("error", axis, "upper bound", hulls[[1, 1], 0])]
-    lower, upper = hulls[[1, 1], 0], hulls[[1, 1], 1]
+    lower = hulls[[1, 1], 0]
+    upper = hulls[[1, 1], 1]
     if run.steps and upper[0, 0] < 1e-3 * upper[0, 1]:  # an exact start would squash the scale
         upper[:, 0] = np.nan
     axis = "state error (2-norm)"
@@ -178,7 +185,9 @@ def _draw(path: Path, run: Run, clock: _Clock, time: Array, curves: Sequence[_Cu
 
 
 def _panel(axes: Axes, clock: _Clock, time: Array, curves: Sequence[_Curve], named: int) -> None:
-    x, kind, entries = clock.place(time), curves[0].kind, []
+    x = clock.place(time)
+    kind = curves[0].kind
+    entries = []
     for i, each in enumerate(curves):
         dashes, colour = _LOOKS[(i if each.look is None else each.look) % len(_LOOKS)]
         low, high = _drawable(each.hull)

@@ -160,7 +160,8 @@ class Body:
         return [find(self.mesh, str(name)) for name in several]
 
     def _part(self, kind: type[skfem.AbstractBasis], **where: Any) -> Any:
-        mesh, mapping = self.mesh, self.basis.mapping
+        mesh = self.mesh
+        mapping = self.basis.mapping
         if isinstance(mapping, MappingIsoparametric):  # a new one, since it keeps every Jacobian
             mapping = _TolerantMapping(mesh, mesh.elem(), mesh.bndelem)
         return kind(
@@ -187,7 +188,8 @@ def body_of(
         raise ValueError(f"degree must be 1 or 2, not {degree}")
     metres = _metres_in(unit)
     cell_kind(mesh)  # refuses what is no mesh
-    if axisymmetric := switch(axisymmetric, "axisymmetric"):
+    axisymmetric = switch(axisymmetric, "axisymmetric")
+    if axisymmetric:
         _check_revolvable(mesh)
     if metres != 1:
         mesh = mesh.scaled(metres)

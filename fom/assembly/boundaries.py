@@ -31,7 +31,8 @@ class Boundaries:
         """What the Robin conditions take from K, in the term of a parameter or of none."""
         total = sparse.csr_array((body.basis.N,) * 2)
         for facets, h in self.robin.values():
-            if share := h.share(parameter):
+            share = h.share(parameter)
+            if share:
                 total += share * sparse.csr_array(unit_mass.assemble(body.on_facets(facets)))
         return total
 
@@ -39,7 +40,8 @@ class Boundaries:
         """In one term, the integral of h times each basis function over the facets `within`."""
         total = np.zeros(body.basis.N)
         for facets, h in self.robin.values():
-            if share := h.share(parameter):
+            share = h.share(parameter)
+            if share:
                 total += share * body.areas(np.intersect1d(facets, within))
         return total
 
@@ -83,7 +85,8 @@ def _facets(body: Body, **conditions: Collection[str]) -> dict[str, Indices]:
                     f"the boundary {name!r} is named twice, in {condition_of[name]} and in "
                     f"{condition}: {_remedy(condition_of[name], condition)}"
                 )
-            facets[name], condition_of[name] = found, condition
+            facets[name] = found
+            condition_of[name] = condition
     for a, b in combinations(facets, 2):
         agree = condition_of[a] == condition_of[b] == "dirichlet"
         if not agree and np.intersect1d(facets[a], facets[b]).size:

@@ -42,7 +42,8 @@ def named_diffusions(
         return defaults[diffusion], [(np.arange(body.mesh.nelements), setting)]
     if not isinstance(diffusion, Mapping):
         return diffusion, []
-    values, named = dict(diffusion), []
+    values = dict(diffusion)
+    named = []
     for part, value in diffusion.items():
         if isinstance(value, str):
             setting = setting_of(value, f"diffusion in {part!r}", parameters)
@@ -100,7 +101,8 @@ def _evaluate(
     for i, (part, value) in enumerate(coefficient.items()):
         with labelled(name):
             cells = body.cells(part)
-        if (earlier := owner[cells].max()) >= 0:
+        earlier = owner[cells].max()
+        if earlier >= 0:
             other = list(coefficient)[earlier]
             raise ValueError(f"{name}: the subdomains {other!r} and {part!r} overlap")
         owner[cells] = i
@@ -115,7 +117,8 @@ def _evaluate(
 
 
 def _at_points(value: Value, name: str, x: Array, rank: int) -> Array:
-    dimension, points = len(x), x.shape[1:]
+    dimension = len(x)
+    points = x.shape[1:]
     shape = (dimension,) * rank
     array = real_array(_stacked(value(x), points) if callable(value) else value, name)
     if callable(value) and array.shape == shape + points:

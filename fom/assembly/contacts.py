@@ -78,14 +78,18 @@ class Bonds:
         Flux and penalty come from the side that conducts worse, and are linear in its diffusion.
         The penalty is the energy that the jumps' load would cause in that cell.
         """
-        sides, n, dimension = body.mesh.f2t[0, self.facets], body.basis.Nbfun, body.mesh.dim()
+        sides = body.mesh.f2t[0, self.facets]
+        n = body.basis.Nbfun
+        dimension = body.mesh.dim()
         conducts = np.broadcast_to(np.trace(terms.diffusion).mean(axis=1), body.mesh.nelements)
-        worse, each = conducts[sides].argmin(axis=0), np.arange(sides.shape[1])
+        worse = conducts[sides].argmin(axis=0)
+        each = np.arange(sides.shape[1])
         trace = body.on_facets(self.facets[worse, each])
         jumps = _jumps(body, trace, sides[1 - worse, each])
         cells, slot = np.unique(trace.tind, return_inverse=True)
         basis = body.on_cells(cells)
-        k, velocity = _on(terms.diffusion, cells), _on(terms.velocity, cells)
+        k = _on(terms.diffusion, cells)
+        velocity = _on(terms.velocity, cells)
         if own is None:
             k = k * ~np.isin(cells, varying)[:, None]
         else:
@@ -155,11 +159,13 @@ def with_contacts(
         if np.intersect1d(a.facets, b.facets).size:
             raise ValueError(f"{a.name} and {b.name} overlap: give each face one contact")
 
-    whole, seam = body.mesh, joined([each.facets for each in found])
+    whole = body.mesh
+    seam = joined([each.facets for each in found])
     vertices = whole.facets[:, seam]
     cut = cut_open(whole, seam, vertices.ravel())
     copies = [np.sort(cut.facets[:, after_cut(whole, cut, seam, i)], axis=0) for i in (0, 1)]
-    ends, bonds = np.sort(vertices, axis=0)[copies[0] == copies[1]], None
+    ends = np.sort(vertices, axis=0)[copies[0] == copies[1]]
+    bonds = None
     if len(ends):  # these vertices still join both sides, through a third part
         near = np.flatnonzero(np.isin(whole.facets, ends).any(axis=0) & (whole.f2t[1] >= 0))
         sides = [np.isin(whole.f2t[:, near], part) for each in found for part in each.parts]

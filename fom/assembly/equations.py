@@ -38,7 +38,8 @@ def constrained(
     A node on several such boundaries takes the mean of their inputs. The held states are returned.
     In the term of a `parameter`, their rows are zero.
     """
-    mass, stiffness = balance.mass[states][:, states], balance.stiffness[states][:, states]
+    mass = balance.mass[states][:, states]
+    stiffness = balance.stiffness[states][:, states]
     load = balance.load[states]
     holds = np.zeros(balance.load.shape)
     for column, each in zip(holds.T, loads, strict=True):
@@ -53,7 +54,8 @@ def constrained(
     if holders.any():
         others = sparse.diags_array(1.0 * (holders == 0), format="csr")
         mass = others @ mass
-        stiffness, load = others @ stiffness, others @ load
+        stiffness = others @ stiffness
+        load = others @ load
         if parameter is None:
             values = holds[states] * [each.factor for each in loads]
             stiffness -= sparse.diags_array(1.0 * (holders > 0), format="csr")

@@ -37,7 +37,8 @@ def flow_through(
     parameter: str | None,
 ) -> Flow:
     """One term of the flow. Through a fixed boundary flows what its nodes' balance leaves over."""
-    facets, fixed = body.facets(where), fixed_facets(boundaries, loads)
+    facets = body.facets(where)
+    fixed = fixed_facets(boundaries, loads)
     conditioned = joined([fixed, boundaries.cooled, *(load.facets for load in loads)])
     if (body.mesh.f2t[1, np.setdiff1d(facets, conditioned)] >= 0).any():
         raise ValueError(

@@ -48,7 +48,8 @@ def interior_of(body: Body, terms: Terms, upwinding: Array | None, varying: Indi
     n, n_cells = body.basis.element_dofs.shape
     mass, transport = np.empty((2, n, n, n_cells))  # by trial function, then by test function
     volumes, heating, source = np.empty((3, n, n_cells))
-    has_flow, peclet = terms.velocity.any(), 0.0
+    has_flow = terms.velocity.any()
+    peclet = 0.0
     is_fixed = ~np.isin(np.arange(n_cells), varying)
 
     for cells in body.batches():
@@ -86,7 +87,8 @@ def conduction_in(body: Body, cells: Indices) -> sparse.csr_array:
     n, n_cells = body.basis.element_dofs.shape
     local = np.zeros((n, n, n_cells))
     for batch in body.batches():
-        if len(some := cells[(batch.start <= cells) & (cells < batch.stop)]):
+        some = cells[(batch.start <= cells) & (cells < batch.stop)]
+        if len(some):
             local[..., some] = _local(laplace, body.on_cells(some))
     return sparse.csr_array(_summed(body, local))
 
@@ -96,7 +98,8 @@ def _local(form: skfem.BilinearForm, basis: skfem.CellBasis, **terms: Array) -> 
 
 
 def _summed(body: Body, local: Array) -> sparse.csr_matrix:
-    nodes, size = body.basis.element_dofs, body.basis.N
+    nodes = body.basis.element_dofs
+    size = body.basis.N
     places = [np.broadcast_to(each, local.shape).ravel() for each in (nodes, nodes[:, None])]
     matrix = sparse.coo_matrix((local.ravel(), tuple(places)), shape=(size, size))
     matrix.eliminate_zeros()

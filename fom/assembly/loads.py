@@ -143,7 +143,8 @@ def _power(body: Body, about: Input, where: Names) -> Load:
     region = body.region(where)
     if not region.is_boundary:
         return Load(about, "power", cells=region.indices)
-    if (area := body.areas(region.indices).sum()) == 0:
+    area = body.areas(region.indices).sum()
+    if area == 0:
         raise ValueError(f"{where!r} lies on the axis, so it has no area to spread a power over")
     return Load(about, "flux", region.indices, density=1 / area)
 

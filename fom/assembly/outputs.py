@@ -103,13 +103,15 @@ def _integral(body: Body, volumes: Array, where: Names, *, mean: bool) -> Array:
 
 def _point_value(body: Body, place: ArrayLike) -> Array:
     """The weight of each node in the value at `place`, which is in the mesh's own unit."""
-    basis, mesh = body.basis, body.mesh
+    basis = body.basis
+    mesh = body.mesh
     given = np.atleast_1d(real_array(place, "point"))
     if given.shape != (mesh.dim(),):
         raise ValueError(f"point must have {mesh.dim()} coordinates, not {given.tolist()}")
     point = given * body.metres
     corners = mesh.p[:, mesh.t]
-    low, high = corners.min(axis=1), corners.max(axis=1)
+    low = corners.min(axis=1)
+    high = corners.max(axis=1)
     slack = 1e-7 * (high - low).max(axis=0)
     near = ((low - slack <= point[:, None]) & (point[:, None] <= high + slack)).all(axis=0)
 
@@ -124,7 +126,8 @@ def _point_value(body: Body, place: ArrayLike) -> Array:
             "move it a little to one side"
         )
     if holders:
-        row, cell = np.zeros(basis.N), min(holders)
+        row = np.zeros(basis.N)
+        cell = min(holders)
         for i, node in enumerate(basis.element_dofs[:, cell]):
             row[node] = basis.elem.lbasis(holders[cell], i)[0].item()
         return row
@@ -139,7 +142,8 @@ def _point_value(body: Body, place: ArrayLike) -> Array:
 
 def _local_coordinates(basis: skfem.CellBasis, cell: int, point: Array) -> Array:
     """Newton's method, confined to the reference cell. It misses `point` if that is outside."""
-    mapping, cells = basis.mapping, np.array([cell])
+    mapping = basis.mapping
+    cells = np.array([cell])
     is_simplex = len(basis.mesh.t) == len(point) + 1
     local = np.full((len(point), 1), 0.25)
     for _ in range(20):

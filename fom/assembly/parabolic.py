@@ -150,7 +150,8 @@ def parabolic(
     if theta is None:
         raise ValueError('the scheme "discrete" is for matrices; a mesh needs a time scheme')
     initial = None if initial is None else number(initial, "initial")
-    scale, declared = temperature_unit(units), parameters_of(parameters)
+    scale = temperature_unit(units)
+    declared = parameters_of(parameters)
     if isinstance(mesh, str | os.PathLike):
         mesh = read_mesh(mesh, axisymmetric=switch(axisymmetric, "axisymmetric"))
     body = body_of(mesh, refine=refine, degree=degree, unit=unit, axisymmetric=axisymmetric)
@@ -192,7 +193,8 @@ def _interior(
     varying: Sequence[tuple[Indices, Setting]],
     stabilize: bool,
 ) -> Interior:
-    cells, upwinding = joined([cells for cells, _ in varying]), None
+    cells = joined([cells for cells, _ in varying])
+    upwinding = None
     if stabilize and terms.velocity.any():
         is_moving = np.broadcast_to(terms.velocity.any(axis=(0, 2)), body.mesh.nelements)
         if is_moving[cells].any():
@@ -219,14 +221,17 @@ class _Parts:
 
     def balance(self, parameter: str | None) -> Equations:
         """One term of the equations of all nodes."""
-        body, interior, n = self.body, self.interior, self.body.basis.N
+        body = self.body
+        interior = self.interior
+        n = self.body.basis.N
         mass, stiffness = (
             sparse.csr_array(matrix if parameter is None else (n, n))
             for matrix in (interior.mass, interior.stiffness)
         )
         stiffness -= self.boundaries.cooling(body, parameter)
         for contact in self.contacts:
-            if share := contact.conductance.share(parameter):
+            share = contact.conductance.share(parameter)
+            if share:
                 stiffness -= share * contact.conduction(body)
         own = joined([cells for cells, diffusion in self.varying if diffusion.share(parameter)])
         if len(own):
@@ -246,7 +251,9 @@ class _Parts:
         theta: float,
     ) -> Problem:
         """Hold the fixed boundaries in each term, read its outputs, and add the terms up."""
-        body, boundaries, loads = self.body, self.boundaries, self.loads
+        body = self.body
+        boundaries = self.boundaries
+        loads = self.loads
         states = state_nodes(body, boundaries)
 
         def term(parameter: str | None) -> Problem:

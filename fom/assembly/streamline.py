@@ -101,7 +101,8 @@ def outflow_factors(body: Body, terms: Terms, fixed: Indices) -> Array:
     if body.degree > 1 or len(cells) == 0:
         return factors
     basis = body.on_cells(cells)
-    here, nodes = terms.on(cells, basis.dx.shape), basis.element_dofs
+    here = terms.on(cells, basis.dx.shape)
+    nodes = basis.element_dofs
     values, slopes, carried = shape_functions(basis, here)
 
     # The layer is a field that is 1 on the nodes where the flow leaves, and 0 on all others.
@@ -120,7 +121,8 @@ def outflow_factors(body: Body, terms: Terms, fixed: Indices) -> Array:
         "uc,uvc->vc", layer, streamline_terms(body, basis, here, factors[cells])[2]
     )
 
-    across, against = convected.sum(axis=0), (layer * conducted).sum(axis=0)
+    across = convected.sum(axis=0)
+    against = (layer * conducted).sum(axis=0)
     is_thin = (across > STEADY_PECLET * against) & layer.any(axis=0) & ~is_fixed.all(axis=0)
     if not is_thin.any():
         return factors

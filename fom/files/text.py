@@ -16,7 +16,8 @@ def unicode_encoding(data: bytes) -> str | None:
     for mark, encoding in _MARKS:
         if data.startswith(mark):
             return encoding
-    even, odd = data[0:4096:2].count(0), data[1:4096:2].count(0)
+    even = data[0:4096:2].count(0)
+    odd = data[1:4096:2].count(0)
     if max(even, odd) > min(len(data), 4096) / 5:  # ASCII in UTF-16: every other byte is zero
         return "utf-16-be" if even > odd else "utf-16-le"
     try:

@@ -64,7 +64,8 @@ def vtk_blocks(
     for rows in np.split(np.arange(len(types)), changes):
         if not len(rows) or types[rows[0]] == 0:  # an empty cell
             continue
-        number, size = int(types[rows[0]]), int(sizes[rows[0]])
+        number = int(types[rows[0]])
+        size = int(sizes[rows[0]])
         if number not in _TYPES:
             raise RefusalError(
                 f"it has cells of type {_UNREAD.get(number, 'unknown')} (VTK's type {number}): "
@@ -74,9 +75,11 @@ def vtk_blocks(
         if size < 1 or expected not in (0, size) or offsets[rows[-1]] > len(connectivity):
             raise RefusalError(f"its cells of type {name} have the wrong number of nodes")
         nodes = connectivity[offsets[rows, None] + np.arange(-size, 0)]
-        if link := _CHAINS.get(number):
+        link = _CHAINS.get(number)
+        if link:
             links = np.lib.stride_tricks.sliding_window_view(nodes, link, axis=1)
-            nodes, rows = links.reshape(-1, link), np.repeat(rows, links.shape[1])
+            nodes = links.reshape(-1, link)
+            rows = np.repeat(rows, links.shape[1])
         elif name == "polygon":
             name = {3: "triangle", 4: "quad"}.get(size, name)
         yield name, nodes[:, _ORDERS.get(number, slice(None))], rows

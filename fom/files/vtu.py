@@ -29,7 +29,8 @@ _UNPACKERS: dict[str, Callable[[bytes], bytes]] = {
     "vtkZLibDataCompressor": zlib.decompress,
     "vtkLZMADataCompressor": lzma.decompress,
 }
-_GHOST, _BLANKED = 1, 8 | 32  # bits of vtkGhostType: another piece's cell; a refined or hidden one
+_GHOST = 1  # the bit of vtkGhostType for another piece's cell
+_BLANKED = 8 | 32  # its bits for a refined or a hidden cell
 
 
 @dataclass(frozen=True)
@@ -76,7 +77,8 @@ def read_vtu(path: Path) -> Any:
         for kind, nodes, rows in vtk_blocks(**piece.cells):
             if nodes.min() < 0 or nodes.max() >= len(number):
                 raise RefusalError("a cell refers to a node that the file does not have")
-            if (wanted := flags[rows].astype(int) & unwanted == 0).any():
+            wanted = flags[rows].astype(int) & unwanted == 0
+            if wanted.any():
                 cells.append((kind, number[nodes[wanted]]))
                 for name, blocks in cell_data.items():
                     blocks.append(piece.cell_data[name][rows[wanted]])
@@ -95,7 +97,8 @@ def vtu_pieces(path: Path) -> list[Path]:
         return []
     names = [piece.get("Source", "") for piece in ET.parse(path).iter("Piece")]
     files = [path.parent / name.replace("\\", "/") for name in names]
-    if missing := [file for file in files if not file.is_file()]:
+    missing = [file for file in files if not file.is_file()]
+    if missing:
         raise RefusalError(f"its piece {missing[0]} is missing")
     return files
 
@@ -122,7 +125,8 @@ def _shared_nodes(points: Sequence[NDArray[Any]]) -> tuple[Indices, list[Indices
     _, first, place = np.unique(
         np.concatenate(points), axis=0, return_index=True, return_inverse=True
     )
-    place, ends = place.ravel(), np.cumsum(sizes)[:-1]
+    place = place.ravel()
+    ends = np.cumsum(sizes)[:-1]
     cracks = [np.flatnonzero(np.bincount(each) > 1) for each in np.split(place, ends)]
     original = np.where(np.isin(place, np.concatenate(cracks)), own, first[place])
     kept, number = np.unique(original, return_inverse=True)
@@ -136,7 +140,8 @@ class _File:
         data = path.read_bytes()
         opening = _APPENDED.search(data)
         self.root = ET.fromstring(data[: opening.start()] + b"</VTKFile>" if opening else data)
-        if (kind := self.root.get("type")) != "UnstructuredGrid":
+        kind = self.root.get("type")
+        if kind != "UnstructuredGrid":
             raise RefusalError(
                 f"it holds VTK's {kind}, not an UnstructuredGrid: in ParaView, apply Append "
                 "Datasets, and save it as .vtu"
@@ -165,7 +170,8 @@ class _File:
                 name: (listed[name] if n_cells else np.empty(0)).ravel().astype(np.int64)
                 for name in ("connectivity", "offsets", "types")
             }
-            point_data, cell_data = self.arrays(piece, "PointData"), self.arrays(piece, "CellData")
+            point_data = self.arrays(piece, "PointData")
+            cell_data = self.arrays(piece, "CellData")
             on_cells = [cells["offsets"], cells["types"], *cell_data.values()]
             if len(points) != n_points or any(len(x) != n_cells for x in on_cells):
                 raise ValueError("its arrays do not fit its numbers of nodes and cells")

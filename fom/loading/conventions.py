@@ -21,7 +21,8 @@ def mirrored(matrix: sparse.csr_array) -> sparse.csr_array:
 
 def triangle_doubt(a: sparse.csr_array, e: sparse.csr_array, theta: float | None) -> str | None:
     """Upwind transport is triangular too, but its mirror image would create heat."""
-    in_a, in_e = _triangle(a), _triangle(e)
+    in_a = _triangle(a)
+    in_e = _triangle(e)
     if in_e and _definite_rows(mirrored(e)).mean() <= _MOST_ROWS:
         return None
     conduction = a if theta is not None else sparse.csr_array(a - e)
@@ -92,7 +93,8 @@ def _has_couplings(matrix: sparse.csr_array) -> bool:
 
 def _definite_rows(matrix: sparse.csr_array) -> NDArray[np.bool_]:
     """The rows in which no coupling outweighs the diagonal, as in every definite matrix."""
-    part, roots = ((matrix + matrix.T) / 2).tocoo(), np.sqrt(np.abs(matrix.diagonal()))
+    part = ((matrix + matrix.T) / 2).tocoo()
+    roots = np.sqrt(np.abs(matrix.diagonal()))
     too_strong = np.abs(part.data) > (1 + _PRINTING_ERROR) * roots[part.row] * roots[part.col]
     return np.bincount(part.row[too_strong], minlength=len(roots)) == 0
 
@@ -110,5 +112,6 @@ def _conserves_only_if_mirrored(matrix: sparse.csr_array) -> bool:
 
 def _imbalance(matrix: sparse.sparray) -> float:
     """How far a typical row is from summing to zero, as a row of conduction or transport does."""
-    sums, sizes = np.abs(matrix.sum(axis=1)), abs(matrix).sum(axis=1)
+    sums = np.abs(matrix.sum(axis=1))
+    sizes = abs(matrix).sum(axis=1)
     return float(np.median(sums[sizes > 0] / sizes[sizes > 0])) if sizes.any() else 0.0

@@ -102,13 +102,15 @@ def from_matrices(
     for key, value in {"mirror": mirror, "negate": negate}.items():
         if value is not None:
             switch(value, key)
-    names, unit = dict(names or {}), temperature_unit(units)
+    names = dict(names or {})
+    unit = temperature_unit(units)
     declared = parameters_of(parameters, _TERM_KEYS)
     found = _collect(dict(zip(_ROLES, (A, B, E, C, D), strict=True)), file, names)
     a, b, e = _dynamics(found)
     n, p = b.shape
     if mirror:
-        a, e = mirrored(a), mirrored(e)
+        a = mirrored(a)
+        e = mirrored(e)
     if negate:
         a = -a
 
@@ -214,7 +216,8 @@ def _collect(
 
 def _dynamics(found: Mapping[str, sparse.csr_array]) -> tuple[sparse.csr_array, ...]:
     """A, B and E, if their sizes agree."""
-    a, b = found["A"], found["B"]
+    a = found["A"]
+    b = found["B"]
     n = a.shape[0]
     if a.shape != (n, n) or n == 0:
         raise ValueError(f"A must be square and not empty, but is {_size(a)}")

@@ -25,7 +25,8 @@ def matrix_from(given: Matrix, role: str, variable: str | None = None) -> sparse
     """Return an array, a sparse matrix or a file's content as a sparse matrix of doubles."""
     if not isinstance(given, str | os.PathLike):
         return _as_sparse(given, role, role)
-    path, name = Path(given), role if variable is None else variable
+    path = Path(given)
+    name = role if variable is None else variable
     variables = read_variables(path, [name], [name])
     matrices = [each for each, value in variables.items() if not isinstance(value, NoMatrix)]
     if len(matrices) == 1 and (variable is None or (name == role and UNNAMED in variables)):

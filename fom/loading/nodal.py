@@ -30,7 +30,9 @@ def nodal_outputs(table: Recipes, nodes: Nodes) -> NodalOutputs:
     """Read `[outputs]`. Without it, each probe is an output."""
     if not table and nodes.are_probes and len(nodes.labels) <= _MOST_PROBES:
         table = {name: {"node": name} for name in nodes.labels.tolist()}
-    rows, extremes, facts = np.zeros((len(table), len(nodes.labels))), [], []
+    rows = np.zeros((len(table), len(nodes.labels)))
+    extremes = []
+    facts = []
     for i, (name, recipe) in enumerate(recipes(table, "output").items()):
         with labelled(f"output {name!r}"):
             if len(recipe) != 1:

@@ -78,13 +78,12 @@ def _stepped_inputs(table: Recipes) -> list[tuple[Input, tuple[float, float], st
     found = []
     for name, recipe in recipes(table, "input").items():
         with labelled(f"input {name!r}"):
-            each, (rest, top) = (
-                described(name, recipe, ("response", "step", "steady")),
-                _levels(recipe),
-            )
+            each = described(name, recipe, ("response", "step", "steady"))
+            (rest, top) = _levels(recipe)
             if not isinstance(recipe.get("response"), str):
                 raise ValueError('it needs response = "...", the run in which it alone steps')
-            if not isinstance(steady := recipe.get("steady"), str | None) or steady == "":
+            steady = recipe.get("steady")
+            if not isinstance(steady, str | None) or steady == "":
                 raise ValueError('steady must be "...", the file with the steady state of its step')
         low, high = each.range or (rest, rest)
         if each.default is None and rest and low <= rest <= high:

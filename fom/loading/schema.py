@@ -39,7 +39,8 @@ def _undotted(table: object) -> object:
     for key, value in table.items():
         inner = value if isinstance(value, dict) and value else {None: value}
         for end, entry in inner.items():
-            if (name := key if end is None else f"{key}.{end}") in flat:
+            name = key if end is None else f"{key}.{end}"
+            if name in flat:
                 raise ValueError(f"names {name!r} twice")
             flat[name] = entry
     return flat
@@ -184,7 +185,8 @@ def _unknown_key(place: list[str]) -> str:
     if table == ["recorded", "checks"]:
         return f"unknown key {key!r} in a check; {choices(key, Check.model_fields)}"
     where = f"in [{table[0]}]" if table else "at the top level"
-    if homes := [f"[{name}]" for name, keys in tables.items() if key in keys]:
+    homes = [f"[{name}]" for name, keys in tables.items() if key in keys]
+    if homes:
         return f"unknown key {key!r} {where}; it belongs in {' or '.join(homes)}"
     known = tables[table[0]] if table else ProblemFile.model_fields
     return f"unknown key {key!r} {where}; {choices(key, known)}"

@@ -63,7 +63,8 @@ def blocks(boxes: Mapping[str, ArrayLike], spacing: float | Sequence[float]) -> 
     owners = np.full(shape, _VOID, np.int32)  # of each piece between neighbouring planes
     for block, *span in zip(block_of, *spans, strict=True):
         owners[tuple(slice(*each) for each in span)] = block
-    if len(hidden := np.setdiff1d(block_of, owners)):
+    hidden = np.setdiff1d(block_of, owners)
+    if len(hidden):
         raise ValueError(
             f"later blocks override all of the block {list(boxes)[hidden[0]]!r}: list it after them"
         )
@@ -85,7 +86,8 @@ def _all_boxes(boxes: Mapping[str, ArrayLike]) -> tuple[Array, Indices]:
             raise ValueError(f"a block needs a name, not {name!r}")
         with labelled(f"block {name!r}"):
             found.append(_boxes(given))
-            if (own := found[-1].shape[1]) != (first := found[0].shape[1]):
+            own = found[-1].shape[1]
+            if own != (first := found[0].shape[1]):
                 raise ValueError(
                     f"it is {own}D, but {next(iter(boxes))!r} is {first}D. A list of boxes needs "
                     "three levels of brackets, also in 1D: [[[0, 1]], [[2, 3]]]"
@@ -130,7 +132,8 @@ def _cell_counts(
             f"not {spacing!r}"
         )
     longest = np.broadcast_to([positive(x, "spacing") for x in each], owners.ndim)
-    counts, total = [], owners != _VOID
+    counts = []
+    total = owners != _VOID
     for axis, positions in enumerate(planes):
         layers = np.moveaxis(owners, axis, 0).reshape(len(positions) - 1, -1)
         around = np.pad(layers, ((1, 1), (0, 0)), constant_values=_VOID)
@@ -150,17 +153,21 @@ def _meshed(
     planes: Sequence[Array], owners: Indices, counts: Sequence[Indices]
 ) -> tuple[skfem.Mesh, Indices]:
     """Divide each piece that is not void into cells. Return the mesh, and each cell's block."""
-    places, owner, axes = np.argwhere(owners != _VOID), owners[owners != _VOID], []
+    places = np.argwhere(owners != _VOID)
+    owner = owners[owners != _VOID]
+    axes = []
     for axis, (positions, amounts) in enumerate(zip(planes, counts, strict=True)):
         starts = np.r_[0, np.cumsum(amounts)]
         axes.append(np.interp(np.arange(starts[-1] + 1), starts, positions))
         repeats = amounts[places[:, axis]]
-        places, owner = places.repeat(repeats, axis=0), owner.repeat(repeats)
+        places = places.repeat(repeats, axis=0)
+        owner = owner.repeat(repeats)
         within = np.arange(len(places)) - (np.cumsum(repeats) - repeats).repeat(repeats)
         places[:, axis] = starts[places[:, axis]] + within
 
     kind = (skfem.MeshLine1, skfem.MeshQuad1, skfem.MeshHex1)[len(axes) - 1]
-    cell, shape = kind.init_tensor(*[np.arange(2.0)] * len(axes)), list(map(len, axes))
+    cell = kind.init_tensor(*[np.arange(2.0)] * len(axes))
+    shape = list(map(len, axes))
     corners = places.T[:, None] + cell.p[:, cell.t].astype(int)
     used, t = np.unique(np.ravel_multi_index(tuple(corners), shape), return_inverse=True)
     points = [x[i] for x, i in zip(axes, np.unravel_index(used, shape), strict=True)]
@@ -170,7 +177,8 @@ def _meshed(
 def _faces(mesh: skfem.Mesh, owner: Indices, names: Sequence[str]) -> dict[str, Indices]:
     """The outer facets of each block, by the way that they face. A covered face has none."""
     facets = mesh.boundary_facets()
-    cells, corners = mesh.f2t[0, facets], mesh.p[:, mesh.facets[:, facets]]
+    cells = mesh.f2t[0, facets]
+    corners = mesh.p[:, mesh.facets[:, facets]]
     axis = np.ptp(corners, axis=1).argmin(axis=0)
     outward = corners[:, 0] - mesh.p[:, mesh.t[:, cells]].mean(axis=1)
     way = 2 * axis + (outward[axis, np.arange(len(facets))] > 0)

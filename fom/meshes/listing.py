@@ -79,7 +79,8 @@ def merged(blocks: Iterable[Block]) -> list[Block]:
 
 
 def _joined(blocks: Sequence[Block]) -> Block:
-    members, start = defaultdict(list), 0
+    members = defaultdict(list)
+    start = 0
     for block in blocks:
         for name, rows in block.groups.items():
             members[name].append(start + rows)

@@ -18,7 +18,8 @@ def refined(mesh: skfem.Mesh, times: int, degree: int) -> skfem.Mesh:
     """Halve every edge `times` times, unless that gives too many unknowns at this `degree`."""
     # Degree 2 has as many unknowns as one more refinement. A cell adds about one node if it is a
     # line, a quadrilateral or a hexahedron, 1/2 if a triangle, and 1/6 if a tetrahedron.
-    halvings, dimension = min(times + degree - 1, 64), int(mesh.dim())
+    halvings = min(times + degree - 1, 64)
+    dimension = int(mesh.dim())
     share = math.factorial(dimension) if len(mesh.t) == dimension + 1 else 1
     unknowns = max(int(mesh.nvertices), int(mesh.nelements) * 2 ** (dimension * halvings) // share)
     refuse_beyond_limit(unknowns, f"the mesh with refine = {times} and degree = {degree}")

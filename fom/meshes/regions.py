@@ -106,7 +106,8 @@ def _unqualified(mesh: skfem.Mesh, kind: str, name: str) -> str:
 
 
 def _members(mesh: skfem.Mesh, kind: str, name: str) -> Indices:
-    groups, key = _groups(mesh, kind), _key(mesh, kind, name)
+    groups = _groups(mesh, kind)
+    key = _key(mesh, kind, name)
     if key is None:
         raise ValueError(f"unknown {kind} {name!r}; {_choices(mesh, name, groups)}")
     if len(groups[key]) == 0:

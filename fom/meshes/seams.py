@@ -18,10 +18,12 @@ def cut_open(mesh: skfem.Mesh, seam: Indices, vertices: Indices) -> skfem.Mesh:
     """
     from scipy.sparse.csgraph import connected_components
 
-    n, is_loose = mesh.nelements, np.isin(np.arange(mesh.p.shape[1]), vertices)
+    n = mesh.nelements
+    is_loose = np.isin(np.arange(mesh.p.shape[1]), vertices)
     is_bond = (mesh.f2t[1] >= 0) & is_loose[mesh.facets].any(axis=0)
     is_bond[seam] = False
-    shared, sides = mesh.facets[:, is_bond], mesh.f2t[:, is_bond]
+    shared = mesh.facets[:, is_bond]
+    sides = mesh.f2t[:, is_bond]
 
     # The graph's nodes are the corners of all cells. A bond links those that it has in common.
     ends = [((mesh.t[:, None, x] == shared).argmax(axis=0) * n + x).ravel() for x in sides]

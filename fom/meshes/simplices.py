@@ -44,7 +44,8 @@ def _split_cells(points: Array, block: Block, edges: Indices) -> tuple[Array, Bl
     centres = len(points) + np.arange(centred.sum())
     points = np.vstack([points, points[block.nodes[centred]].mean(axis=1)])
     cones[centred] = _cones(centres, surface[centred])
-    if (folded := np.flatnonzero(centred)[_is_folded(points, cones[centred])]).size:
+    folded = np.flatnonzero(centred)[_is_folded(points, cones[centred])]
+    if folded.size:
         raise ValueError(
             f"{len(folded)} of its cells are flat or twisted, or too warped to be split: make the "
             "mesh finer there, or use one shape of cell. The first has the corners "
@@ -67,7 +68,8 @@ def _pieces(shape: str, whole: Block, simplices: Indices) -> Block:
 
 def _surface(block: Block, edges: Indices) -> tuple[Indices, _Mask]:
     """The simplices around each cell, and whether a side had to take its other diagonal."""
-    parts, is_recut = [], np.zeros(len(block.nodes), bool)
+    parts = []
+    is_recut = np.zeros(len(block.nodes), bool)
     for side in SHAPES[block.shape].sides:
         if len(side) == 4:
             halves, other_diagonal = _halves(block.nodes[:, side], edges)
@@ -112,7 +114,8 @@ def _is_folded(points: Array, cones: Indices) -> _Mask:
     """Whether the proper cones of each cell fail to have volumes of one sign."""
     proper = ~has_repeats(cones)
     legs = points[cones[proper][:, 1:]] - points[cones[proper][:, :1]]
-    volumes, scale = np.linalg.det(legs), np.prod(np.linalg.norm(legs, axis=-1), axis=-1)
+    volumes = np.linalg.det(legs)
+    scale = np.prod(np.linalg.norm(legs, axis=-1), axis=-1)
     signs = np.zeros(proper.shape)
     signs[proper] = np.sign(volumes) * (np.abs(volumes) > 1e-12 * scale)
     return np.abs(signs.sum(axis=1)) < np.maximum(proper.sum(axis=1), 1)

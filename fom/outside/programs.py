@@ -107,7 +107,8 @@ class _Program:
         return with_child(lambda child: self._exchange(child, initial, inputs))
 
     def _exchange(self, child: Child, initial: Array, inputs: Array) -> Array:
-        (p, steps), n = inputs.shape, len(initial)
+        (p, steps) = inputs.shape
+        n = len(initial)
         with (
             tempfile.TemporaryDirectory(prefix="certirom-") as name,
             tempfile.TemporaryFile() as errors,
@@ -155,7 +156,9 @@ class _Program:
             raise fault("is missing")
         expected = n * (steps + 1)
         if self.ending == "bin":
-            found, needed, unit = path.stat().st_size, 8 * expected, "bytes"
+            found = path.stat().st_size
+            needed = 8 * expected
+            unit = "bytes"
             values = np.fromfile(path, "<f8", expected if found == needed else 0)
         else:
             try:
@@ -163,13 +166,16 @@ class _Program:
                 values = np.array(text.split(), float)
             except ValueError as error:
                 raise fault(f"is not a list of numbers ({error})") from None
-            found, needed, unit = len(values), expected, "numbers"
+            found = len(values)
+            needed = expected
+            unit = "numbers"
         if found != needed:
             raise fault(
                 f"is too {'short' if found < needed else 'long'}: it has {found} {unit}, but "
                 f"{steps + 1} states of {n} numbers, from the initial one on, make {needed}"
             )
-        if not (finite := np.isfinite(values)).all():
+        finite = np.isfinite(values)
+        if not finite.all():
             raise fault(
                 f"holds NaN or infinity from step {finite.argmin() // n} on; if the solver "
                 "explodes, reduce its time step"

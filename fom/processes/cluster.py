@@ -57,7 +57,8 @@ def cluster(address: str) -> Iterator[Executor]:
 
 def leave_abandoned_task() -> None:
     """Raise an exception if this thread runs a Dask task whose result nobody will fetch."""
-    if (distributed := sys.modules.get("distributed")) is None:
+    distributed = sys.modules.get("distributed")
+    if distributed is None:
         return
     with _inside_dask():
         try:

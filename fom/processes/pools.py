@@ -112,7 +112,8 @@ class _Worker:
     def _stop(cls, number: int, _: object) -> None:
         if number == signal.SIGTERM:  # a broken pool sends this, and waits for the exit
             threading.Thread(target=cls._exit_when_idle, daemon=True).start()
-        first, cls.stopped = not cls.stopped, True
+        first = not cls.stopped
+        cls.stopped = True
         if first and cls.busy:  # only once, so that nothing interrupts the cleaning up
             raise KeyboardInterrupt
 

@@ -76,13 +76,15 @@ class _BlockFactors:
 
 
 def _block_factors(matrix: sparse.csr_array, band: int) -> _BlockFactors | None:
-    n, size = matrix.shape[0], max(band, _SMALLEST_BLOCK)
+    n = matrix.shape[0]
+    size = max(band, _SMALLEST_BLOCK)
     blocks = -(-n // size)
     padded = sparse.block_diag([matrix, sparse.eye_array(blocks * size - n + band)], format="csr")
     inverse = np.empty((blocks, size, size))
     lower, upper = np.zeros((2, blocks, size, band))
     for i in range(blocks):
-        start, stop = i * size, (i + 1) * size
+        start = i * size
+        stop = (i + 1) * size
         rows = padded[start:stop]
         pivot = rows[:, start:stop].toarray()
         left = rows[:, start - band : start].toarray() if i else np.zeros((size, band))

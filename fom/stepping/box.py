@@ -25,7 +25,9 @@ class MatrixBox(LinearBox):
     ) -> None:
         self.n_states: int = load.shape[0]
         self.n_inputs: int = load.shape[1]
-        self._left, self._right, self._load = left, right, load
+        self._left = left
+        self._right = right
+        self._load = load
         self._factors = factors_of(left, advise=not is_copy)
 
     def __reduce__(self) -> tuple[Any, ...]:

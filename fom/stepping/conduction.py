@@ -119,7 +119,8 @@ def _ports(
     free: Indices,
     lift: Array,
 ) -> Ports:
-    q, p = problem.n_outputs, len(problem.is_level)
+    q = problem.n_outputs
+    p = len(problem.is_level)
     # The problem's own inputs are `inputs @ u`.
     inputs = np.column_stack([np.eye(p), problem.is_level])
     lagged = (
@@ -133,13 +134,16 @@ def _ports(
         factor = cholesky(mass)
         assert factor is not None
         solved = factor.solve(np.hstack([coupled, -problem.dt * lagged[:, free].T]))
-        lift[free, :-1], stored = -solved[:, :p], solved[:, p:]
+        lift[free, :-1] = -solved[:, :p]
+        stored = solved[:, p:]
     loads = np.array([(b @ inputs - k @ lift)[free] for b, k in zip(loads, terms, strict=True)])
 
     # A flow through a held boundary is `level w + storing w'`, with `storing = -dt lagged`. On the
     # free nodes the equations give v' = M⁻¹ (B u - K v), so only the held nodes' rate is left over.
     # At a uniform start nothing has a rate, and that gives `first`.
-    rows, direct, first = [], [], []
+    rows = []
+    direct = []
+    first = []
     pins = np.zeros((len(terms), p, len(free) + p + 1))
     for i, term in enumerate(problem.terms):
         level = np.zeros_like(lagged) if term.outputs is None else np.nan_to_num(term.outputs)
@@ -159,7 +163,8 @@ def _ports(
 
 
 def _symmetric(matrix: sparse.csr_array, name: str) -> sparse.csr_array:
-    gaps, sizes = sparse.coo_array(matrix - matrix.T), abs(matrix).sum(axis=1)
+    gaps = sparse.coo_array(matrix - matrix.T)
+    sizes = abs(matrix).sum(axis=1)
     if (np.abs(gaps.data) > _ROUND_OFF * np.minimum(sizes[gaps.row], sizes[gaps.col])).any():
         raise ValueError(
             f"reduce takes only pure conduction, but {name} is not symmetric, as where there is "
@@ -170,7 +175,8 @@ def _symmetric(matrix: sparse.csr_array, name: str) -> sparse.csr_array:
 
 def _check_semidefinite(term: sparse.csr_array, name: str) -> None:
     sizes = abs(term).sum(axis=1)
-    if (used := np.flatnonzero(sizes)).size:
+    used = np.flatnonzero(sizes)
+    if used.size:
         shifted = term[used][:, used] + sparse.diags_array(_ROUND_OFF * sizes[used])
         if cholesky(sparse.csr_array(shifted)) is None:
             raise ValueError(

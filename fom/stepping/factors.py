@@ -86,17 +86,20 @@ def _factorize(matrix: sparse.csr_array, advise: bool) -> Factors:
 
 def _by_pardiso(matrix: sparse.csr_array, advise: bool) -> tuple[Solve, Trial] | None:
     """PARDISO pivots less than SuperLU does, so a hard matrix is left to that."""
-    if (module := _pardiso_for(matrix, advise)) is None:
+    module = _pardiso_for(matrix, advise)
+    if module is None:
         return None
     for solve in pardiso.pardiso_solvers(module, matrix):
-        if (trial := try_out(solve, matrix)).is_stable:
+        trial = try_out(solve, matrix)
+        if trial.is_stable:
             return partial(_alone, solve), trial
     return None
 
 
 def definite_pardiso(matrix: sparse.csr_array) -> tuple[bool, Factor | None]:
     """Whether PARDISO takes a symmetric matrix; and its factors, if that is positive definite."""
-    if (module := _pardiso_for(matrix, advise=True)) is None:
+    module = _pardiso_for(matrix, advise=True)
+    if module is None:
         return False, None
     with _lock:
         return True, pardiso.definite_factors(module, matrix)
@@ -136,13 +139,16 @@ def _mention_the_extra() -> None:
 def _by_superlu(matrix: sparse.csr_array) -> tuple[Solve, Trial]:
     """Equations of very different sizes mislead the pivoting. They are then scaled alike."""
     sizes = abs(matrix).sum(axis=1)
-    if solve := _superlu(matrix):
-        if (trial := try_out(solve, matrix)).is_stable:
+    solve = _superlu(matrix)
+    if solve:
+        trial = try_out(solve, matrix)
+        if trial.is_stable:
             return solve, trial
         sizes = trial.row_sizes if np.isfinite(trial.row_sizes).all() else sizes
 
     weights = np.exp2(-np.round(np.log2(sizes)))  # powers of two add no round-off
-    if not (scaled := _superlu(sparse.csr_array(sparse.diags_array(weights) @ matrix))):
+    scaled = _superlu(sparse.csr_array(sparse.diags_array(weights) @ matrix))
+    if not scaled:
         raise SingularMatrixError
 
     def weighted(rhs: Array) -> Array:

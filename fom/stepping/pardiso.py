@@ -29,16 +29,24 @@ from .trial import Solve
 # The platforms in the extra's marker.
 IS_OFFERED = (sys.platform, platform.machine()) in (("linux", "x86_64"), ("win32", "AMD64"))
 
-_DEFINITE, _GENERAL = 2, 11
-_OWN_SETTINGS, _ORDERING, _TINY_PIVOT, _SCALING, _MATCHING = 1, 2, 10, 11, 13
+_DEFINITE = 2
+_GENERAL = 11
+_OWN_SETTINGS = 1
+_ORDERING = 2
+_TINY_PIVOT = 10
+_SCALING = 11
+_MATCHING = 13
 _COMMON = {_OWN_SETTINGS: 1, _ORDERING: 2}  # nested dissection
 _SETTINGS = {
     _DEFINITE: _COMMON,
     _GENERAL: _COMMON | {_TINY_PIVOT: 13, _SCALING: 1, _MATCHING: 1},
 }
 _INTEL_THREADS = 0
-_FORWARD, _BACKWARD = 331, 333  # the phases that solve with one triangular factor
-_OUT_OF_MEMORY, _ZERO_PIVOT = (-2, -9), -4
+# The phases that solve with one triangular factor.
+_FORWARD = 331
+_BACKWARD = 333
+_OUT_OF_MEMORY = (-2, -9)
+_ZERO_PIVOT = -4
 _CAUSES = {
     -1: "inconsistent input",
     -3: "the reordering failed",
@@ -108,7 +116,8 @@ class _Factors:
         weakref.finalize(self, solver.free_memory, everything=True).atexit = False
         stored = sparse.triu(matrix, format="csr") if kind == _DEFINITE else matrix
         solver.factorize(stored)
-        self._solver, self._stored = solver, stored
+        self._solver = solver
+        self._stored = stored
         self._error = module.pardiso_wrapper.PyPardisoError
 
     def solve(self, columns: Array) -> Array:
@@ -138,7 +147,9 @@ class _Factors:
 
 def _is_symmetric(matrix: sparse.csr_array) -> bool:
     """Up to the round-off of assembly, and with a positive diagonal."""
-    if (diagonal := matrix.diagonal()).min() <= 0:
+    diagonal = matrix.diagonal()
+    if diagonal.min() <= 0:
         return False
-    gaps, roots = (matrix - matrix.T).tocoo(), np.sqrt(diagonal)
+    gaps = (matrix - matrix.T).tocoo()
+    roots = np.sqrt(diagonal)
     return bool((np.abs(gaps.data) <= 4e-15 * roots[gaps.row] * roots[gaps.col]).all())

@@ -42,14 +42,16 @@ def try_out(solve: Solve, matrix: sparse.csr_array, scales: Array | None = None)
     which M has its smallest condition number. It starts low, since it mends too small a size
     at once, but spreads too large a one.
     """
-    n, magnitudes = matrix.shape[0], abs(matrix)
+    n = matrix.shape[0]
+    magnitudes = abs(matrix)
     rough = np.cos(np.arange(1.0, n * _SOLUTIONS + 1) ** 2).reshape(n, _SOLUTIONS)
     with np.errstate(all="ignore"):
         if scales is None:
             scales = 1 / magnitudes.sum(axis=0)
             for _ in range(2):
                 scales = scales + np.abs(solve((magnitudes @ scales)[:, None] * rough)).max(axis=1)
-        known, row_sizes = scales[:, None] * rough, magnitudes @ scales
+        known = scales[:, None] * rough
+        row_sizes = magnitudes @ scales
         found = solve(rhs := matrix @ known)
         residual = np.abs(matrix @ found - rhs).max(axis=1) / row_sizes
         error = np.abs(found - known).max(axis=1) / scales

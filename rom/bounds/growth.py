@@ -38,7 +38,8 @@ class Growth:
 
     def accumulate(self, errors: Array, past: Past | None = None) -> Array:
         """Bound what `errors[l]`, made at step l, add up to: `Σ_l ξ[k - l] errors[l]`."""
-        past, period = past or Past(), self.period
+        past = past or Past()
+        period = self.period
         fresh = past.fresh(errors)
         sums = convolve if self.exact_sums else convolve_above
         total = sums(self.xi[:-1], past.joined("errors", fresh, period))[-len(fresh) :]
@@ -54,7 +55,8 @@ class Growth:
 
     def total(self, steps: int | None = None) -> float:
         """`Σ ξ[l]` up to l = `steps`, or for ever."""
-        one_period, ratio = self.xi[:-1].sum(), self.xi[-1]
+        one_period = self.xi[:-1].sum()
+        ratio = self.xi[-1]
         if steps is None:
             return float(one_period / (1 - ratio)) if self.contracts else np.inf
         periods, rest = divmod(steps + 1, self.period)

@@ -44,17 +44,23 @@ class Kernels:
 
         With `one_form`, the sum that is less over the whole run serves at every step.
         """
-        past, length, columns = past or Past(), self.length, inputs.shape[1] + 1
+        past = past or Past()
+        length = self.length
+        columns = inputs.shape[1] + 1
         if one_form and not past.steps:
             past.kept["wins"] = self._levels_win(past.all_inputs() if past.all_inputs else [inputs])
         largest = past.joined("largest", past.largest("level", np.abs(inputs)), length)
         inputs = past.joined("inputs", inputs, length)
         margin = np.zeros((len(self.steps), inputs.shape[1] + 1))
         for j in np.flatnonzero(largest.any(axis=1)):
-            levels, changes = np.abs(inputs[j]), np.abs(np.diff(inputs[j], prepend=0))
-            old, oldest = levels[:-length], largest[j, :-length]
+            levels = np.abs(inputs[j])
+            changes = np.abs(np.diff(inputs[j], prepend=0))
+            old = levels[:-length]
+            oldest = largest[j, :-length]
             for i, total in enumerate(margin[:, 1:]):
-                s, h, tail = self.steps[i, j], self.impulses[i, j], self.tails[i, j]
+                s = self.steps[i, j]
+                h = self.impulses[i, j]
+                tail = self.tails[i, j]
                 forms = []
                 if not one_form or past.kept["wins"][i, j]:
                     forms.append(convolve_above(h, levels))
@@ -68,7 +74,9 @@ class Kernels:
     def _levels_win(self, stretches: Iterable[Array]) -> Array:
         """Whether the first form is less over the whole run: (channels, p)."""
         p = self.steps.shape[1]
-        levels, changes, recent = np.zeros(p), np.zeros(p), np.zeros((p, 1))
+        levels = np.zeros(p)
+        changes = np.zeros(p)
+        recent = np.zeros((p, 1))
         for inputs in stretches:
             levels += np.abs(inputs).sum(axis=1)
             changes += np.abs(np.diff(inputs, prepend=recent[:, -1:])).sum(axis=1)

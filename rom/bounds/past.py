@@ -31,7 +31,8 @@ class Past:
 
         They begin with a whole block of `convolve_above`, whose result depends on its blocks.
         """
-        if (earlier := self.kept.get(name)) is not None:
+        earlier = self.kept.get(name)
+        if earlier is not None:
             width = block_width(length)
             forgotten = max((earlier.shape[-1] - length) // width - 4, 0) * width
             values = np.concatenate([earlier[..., forgotten:], values], axis=-1)

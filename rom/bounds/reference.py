@@ -113,7 +113,8 @@ class Reference:
         self, reduced: Array, run: Run, margin: RunMargin, m: int, past: Past, on_gap: OnGap | None
     ) -> tuple[Comparison, Array]:
         """Compare one stretch. Also return the reference model's last state."""
-        (order, total), q = reduced.shape, len(self.readout.rows)
+        (order, total) = reduced.shape
+        q = len(self.readout.rows)
         start = self._start(m, run)
         if run.steady:
             defect = self.a @ start + self.b @ run.inputs[:, 0] - start
@@ -121,13 +122,15 @@ class Reference:
         rows = np.vstack([self.readout.rows, self.readout.lagged])
         rows = rows[: None if rows[q:].any() else q, :m]
         size, distance, slips = np.empty((3, total))
-        gaps, measured = np.empty((total, len(rows))), []
+        gaps = np.empty((total, len(rows)))
+        measured = []
 
         with np.errstate(over="ignore", invalid="ignore"):  # overflow ends as an infinite bound
             for span, z, slips[span] in self._recurrence(m).chunks(start, run.inputs):
                 measured.append(margin.measure(z))
                 x = z[:, :m]
-                size[span], end = self.norms(x), x[-1].copy()
+                size[span] = self.norms(x)
+                end = x[-1].copy()
                 x[:, :order] -= reduced.T[span]
                 distance[span] = self.norms(x)
                 if q:
@@ -138,7 +141,8 @@ class Reference:
             margins = margin.along(run, np.hstack(measured), size, slips, past)
             round_off = EVALUATION * (size + distance)
             outputs = margins.outputs + margin.on_outputs(round_off) if q else margins.outputs
-            state, node = margins.state + round_off, margins.node + round_off
+            state = margins.state + round_off
+            node = margins.node + round_off
             output_gaps = gaps.T[:q] + one_step_later(gaps.T[q:]) if len(rows) > q else gaps.T
 
         output_distance = np.abs(output_gaps)
@@ -165,7 +169,8 @@ class Reference:
     def _recurrence(self, order: int) -> Recurrence:
         """The last few are kept, with their powers."""
         kept = self._recurrences
-        if (found := kept.get(order)) is None:
+        found = kept.get(order)
+        if found is None:
             if len(kept) > 3:
                 kept.clear()
             found = kept[order] = Recurrence(self.a[:order, :order], self.b[:order])
@@ -186,9 +191,12 @@ class Follower:
         all_inputs: Callable[[], Iterable[Array]],
     ) -> None:
         """`run` has the start. `all_inputs` gives the inputs of all `steps`, in stretches."""
-        self._reference, self._order = reduction.reference, reduction.order
+        self._reference = reduction.reference
+        self._order = reduction.order
         self._margin = self._reference._margin_for(self._order, run, steps)
-        self._small, self._whole, self._past = run, run, Past(all_inputs)
+        self._small = run
+        self._whole = run
+        self._past = Past(all_inputs)
 
     @property
     def memory(self) -> int:

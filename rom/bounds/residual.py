@@ -124,11 +124,13 @@ class Residual:
 
     def worst(self, a: Array, b: Array, metric: Array | None, limits: Limits) -> Margins:
         """The largest margins of the model (a, b) within `limits`."""
-        m, used = len(a), limits.largest > 0
+        m = len(a)
+        used = limits.largest > 0
         largest = limits.largest[used]
         # No step has a larger residual or state than the sum of their norms over each input's
         # impulse response, times that input's largest value. Δ is at most Σ ξ times such a step.
-        residual, size = largest @ row_norms(self.factor[:, m:].T[used]), 0.0
+        residual = largest @ row_norms(self.factor[:, m:].T[used])
+        size = 0.0
         for _, _, factors in lag_windows(a, b.T[used], limits.steps, 1):
             seen = np.tensordot(factors, self.factor[:, :m].T, 1)
             residual += np.linalg.norm(seen, axis=(2, 3)).sum(axis=0) @ largest

@@ -57,12 +57,16 @@ class _Distance:
         passes its row's `ceiling`, we stop, and the upper bounds are infinite. They are so too with
         `only_lower`, which skips the costly bound on Σ |eⱼ|.
         """
-        rows, used = self.rows[which], self.limits.largest > 0
-        centre, radius, m = self.limits.centre[used], self.limits.radius[used], rows.shape[1]
+        rows = self.rows[which]
+        used = self.limits.largest > 0
+        centre = self.limits.centre[used]
+        radius = self.limits.radius[used]
+        m = rows.shape[1]
         # At each window's end, f lies between `|signed| + least` and `|signed| + most`.
         signed, least, most = np.zeros((3, 1, len(rows)))
         lower, upper, step = found = np.zeros((3, len(rows)))
-        lags, exact = 0, 0 if only_lower else _EXACT
+        lags = 0
+        exact = 0 if only_lower else _EXACT
         for width, sums, factors in lag_windows(
             self.a, self.b.T[used], self.limits.steps, count, exact=exact, only_sums=only_lower
         ):
@@ -73,11 +77,13 @@ class _Distance:
             least = least[-1] + np.cumsum(radius @ np.abs(e), axis=0)
             most = most[-1] + np.cumsum(radius @ absolute, axis=0)
             within = np.maximum(np.abs(centre) - radius, 0) @ absolute if width > 1 else 0
-            reached, lags = (np.abs(signed) + least).max(axis=0), lags + width * len(e)
+            reached = (np.abs(signed) + least).max(axis=0)
+            lags = lags + width * len(e)
             step[reached > (1 + 1e-4) * lower] = lags
             np.maximum(lower, reached, out=lower)
             np.maximum(upper, (np.abs(signed) + most + within).max(axis=0), out=upper)
-            if is_above := (lower > ceiling[which]).any():
+            is_above = (lower > ceiling[which]).any()
+            if is_above:
                 break
         if only_lower or is_above:
             upper[:] = np.inf
@@ -95,7 +101,8 @@ class WorstCase:
 
     def inputs(self, output: int) -> Array:
         """An input (p, K) within the limits, at whose end this output's error is near its worst."""
-        distance, limits = self._distance, self._distance.limits
+        distance = self._distance
+        limits = self._distance.limits
         row = np.pad(distance.rows[output], (0, len(distance.a) - distance.rows.shape[1]))
         no_input = np.empty((0, int(np.clip(self._steps[output], 1, _LONGEST_INPUT)) - 1))
         adjoint = Recurrence(distance.a.T, np.empty((len(row), 0)))
@@ -129,11 +136,13 @@ def worst_case(
     distance, regions = _distance_of(reference, order, limits)
     lower, upper, steps = found = np.zeros((3, len(distance.rows)))  # three views of `found`
     # A row is open while it needs another pass. A closed row keeps the bounds of its last one.
-    ceiling, is_open = np.full(len(lower), np.inf), np.zeros(len(lower), dtype=bool)
+    ceiling = np.full(len(lower), np.inf)
+    is_open = np.zeros(len(lower), dtype=bool)
 
     with np.errstate(over="ignore", invalid="ignore"):
         for region, room in zip(regions, give_up_above - own, strict=True):
-            ceiling[region], is_open[region] = np.fmin(ceiling[region], room), True
+            ceiling[region] = np.fmin(ceiling[region], room)
+            is_open[region] = True
         # Most orders that a search tries fail already on a few sums, which cost far less.
         screening = [(2, True)] if np.isfinite(ceiling).any() else []
         for count, only_lower in [*screening, *((count, False) for count in _WINDOWS)]:
@@ -158,7 +167,9 @@ def _distance_of(reference: Reference, order: int, limits: Limits) -> tuple[_Dis
     Its states are w⁺ - w̃; what the outputs read of that one step later, as a flow does; and w̃.
     The small model is the leading block, so it and the inputs drive only the rest of w⁺ - w̃.
     """
-    readout, m, q = reference.readout, reference.size, len(reference.readout.rows)
+    readout = reference.readout
+    m = reference.size
+    q = len(reference.readout.rows)
     regions = [slice(i, i + 1) for i in range(q)] or [slice(0, len(readout.nodes))]
     for extreme in readout.extremes:
         regions[extreme.output] = slice(q + extreme.nodes.start, q + extreme.nodes.stop)
@@ -168,8 +179,12 @@ def _distance_of(reference: Reference, order: int, limits: Limits) -> tuple[_Dis
     rows[:q, m:] = np.diag(norms)[:, late]
 
     small = m + len(late)  # where w̃ begins
-    a, b = np.zeros((small + order, small + order)), np.zeros((small + order, len(limits.centre)))
-    a[:m, :m], a[m:small, :m] = reference.a, readout.lagged[late] / norms[late, None]
-    a[order:m, small:], a[small:, small:] = reference.a[order:, :order], reference.a[:order, :order]
-    b[order:m], b[small:] = reference.b[order:], reference.b[:order]
+    a = np.zeros((small + order, small + order))
+    b = np.zeros((small + order, len(limits.centre)))
+    a[:m, :m] = reference.a
+    a[m:small, :m] = readout.lagged[late] / norms[late, None]
+    a[order:m, small:] = reference.a[order:, :order]
+    a[small:, small:] = reference.a[:order, :order]
+    b[order:m] = reference.b[order:]
+    b[small:] = reference.b[:order]
     return _Distance(a, b, rows, limits), regions

@@ -22,7 +22,8 @@ class Cover:
     """The kept ones among the `rows` (r, b) of a maximum, and a mix of them for each row."""
 
     def __init__(self, rows: Array, slack: float) -> None:
-        self._rows, self._slack = rows, slack
+        self._rows = rows
+        self._slack = slack
         self._shares = np.zeros((len(rows), 0))
         self.kept: list[int] = []
 
@@ -48,19 +49,24 @@ class Cover:
 
     def _mix(self, node: int, reach: Reach, spread: Array) -> Array | None:
         """Improve a node's mix by reweighted least squares. If it fails, give the worst s."""
-        row, kept, shares = self._rows[node], self._rows[self.kept], self._shares[node]
-        own, before = reach.spread(row), np.inf
+        row = self._rows[node]
+        kept = self._rows[self.kept]
+        shares = self._shares[node]
+        own = reach.spread(row)
+        before = np.inf
         for _ in range(_ROUNDS):
             gap = row - shares @ kept
             axes = reach.spread(gap)
             widths = np.sqrt(np.einsum("re,re->e", axes, axes))
-            if (excess := float(reach.bound(gap, widths))) <= self._slack:
+            excess = float(reach.bound(gap, widths))
+            if excess <= self._slack:
                 return None
             widths += self._slack / len(widths)  # so that no weight grows without limit
             worst = reach.centre + reach.axes.reshape(len(row), -1) @ (axes / widths).ravel()
             if excess > _SMALL_GAIN * before:
                 break
-            before, mixed = excess, shares > 0
+            before = excess
+            mixed = shares > 0
             mixed[np.argsort(kept @ worst)[-_NEW_IN_A_ROUND:]] = True
             gaps = ((own - spread[mixed]) / np.sqrt(widths)).reshape(mixed.sum(), -1)
             shares[mixed] = _on_simplex(gaps, (row - kept[mixed]) @ reach.centre)

@@ -80,7 +80,8 @@ def _by_output(r: Realization, rows: Array) -> tuple[tuple[Array, ...], tuple[in
 
 
 def _of_model(r: Realization) -> Program:
-    own, unit = r, r.starts.unit if r.starts else None
+    own = r
+    unit = r.starts.unit if r.starts else None
     if unit and len(unit.a) > len(r.a):  # a start of zero needs no drift, but other starts do
         own = replace(unit, drive=0 * unit.drive, offset=0 * unit.offset)
     drive, offset, rest = (
@@ -117,7 +118,9 @@ def _in_modes(program: Program) -> Program:
 
 
 def _of_network(r: Realization, e: Continuous, single: bool) -> Program:
-    labels, n, dt = r.labels, e.stiffness.shape[1], r.labels.dt or 1.0
+    labels = r.labels
+    n = e.stiffness.shape[1]
+    dt = r.labels.dt or 1.0
     low = np.array([x.range[0] for x in labels.parameters], np.float32 if single else float)
 
     def from_low(terms: Array) -> Array:
@@ -138,7 +141,8 @@ def _of_network(r: Realization, e: Continuous, single: bool) -> Program:
     rate = np.zeros_like(e.direct)
     rate[0, :, :-1] = e.rate[:, :-1] / dt
     rows = [from_low(e.readout) @ shapes, on_inputs(e.first)]
-    if (later := e.direct - e.first).any() or rate.any():
+    later = e.direct - e.first
+    if later.any() or rate.any():
         rows += [on_inputs(later), on_inputs(rate)]
     readout = np.concatenate(rows, axis=2)
     update = np.concatenate([decay, dt * shapes.T @ on_inputs(e.loads)], axis=2)

@@ -53,13 +53,15 @@ def echo_of(program: Program, values: Array, steps: int | None) -> Echo:
         triangle = np.diag(rates)
         if n and not np.linalg.cond(shapes) < WELL_CONDITIONED:
             triangle, shapes = schur(change, output="complex")
-    power, total = np.abs(np.eye(n) + triangle), np.eye(n)
+    power = np.abs(np.eye(n) + triangle)
+    total = np.eye(n)
     if steps is None and np.diag(power).max(initial=0) >= 1:
         raise ValueError("the small model does not decay, so its rounding errors have no bound")
     if steps is None:
         total = np.linalg.inv(total - power)
     for _ in range(0 if steps is None else steps.bit_length()):
-        total, power = total + power @ total, power @ power
+        total = total + power @ total
+        power = power @ power
     return Echo(shapes, total, np.linalg.inv(shapes))
 
 
@@ -101,10 +103,14 @@ class Response:
     def __init__(
         self, program: Program, values: Array, low: Array, high: Array, steps: int | None
     ) -> None:
-        self._low, self._high, n = low, high, program.size
+        self._low = low
+        self._high = high
+        n = program.size
         change, loads = np.hsplit(program.increments(values), [n])
-        low, high = np.minimum(low, 0), np.maximum(high, 0)
-        centre, radius = loads @ (low + high) / 2, loads * (high - low) / 2
+        low = np.minimum(low, 0)
+        high = np.maximum(high, 0)
+        centre = loads @ (low + high) / 2
+        radius = loads * (high - low) / 2
         radius = radius[:, radius.any(axis=0)]
         echo = echo_of(program, values, steps)
         self._windows = list(_windows(np.eye(n) + change, centre, radius, steps))
@@ -130,8 +136,10 @@ class Response:
 
     def _joined(self, windows: list[_Window]) -> Reach:
         """Rows that read inputs directly get them as if the state did not depend on them."""
-        centre, radius = np.sum([x.centre for x in windows], axis=0), (self._high - self._low) / 2
-        states, n = np.concatenate([x.axes for x in windows], axis=1), len(centre)
+        centre = np.sum([x.centre for x in windows], axis=0)
+        radius = (self._high - self._low) / 2
+        states = np.concatenate([x.axes for x in windows], axis=1)
+        n = len(centre)
         direct = np.diag(radius)[:, radius > 0]
         axes = np.pad(states, ((0, len(radius)), (0, direct.shape[1]), (0, 0)))
         axes[n:, states.shape[1] :, 0] = direct
@@ -141,7 +149,10 @@ class Response:
 
 def _windows(step: Array, centre: Array, radius: Array, steps: int | None) -> Iterator[_Window]:
     """`step`, `centre` and `factors` are those of a whole window that begins at step 0."""
-    factors, power, width, passed = radius.T[:, :, None], np.eye(len(step)), 1, 0
+    factors = radius.T[:, :, None]
+    power = np.eye(len(step))
+    width = 1
+    passed = 0
     while True:
         for _ in range(_WINDOWS_OF_A_WIDTH * (2 if width == 1 else 1)):
             shapes, sizes, _ = np.linalg.svd(np.sqrt(width) * power @ factors, full_matrices=False)
@@ -154,4 +165,6 @@ def _windows(step: Array, centre: Array, radius: Array, steps: int | None) -> It
                 return
         both = np.concatenate([factors, step @ factors], axis=2)
         factors = np.asarray(np.linalg.qr(both.mT, mode="r")).mT
-        centre, step, width = centre + step @ centre, step @ step, 2 * width
+        centre = centre + step @ centre
+        step = step @ step
+        width = 2 * width

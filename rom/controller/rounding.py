@@ -34,9 +34,11 @@ def rounding(
 
     `sizes` and `misses` bound the entries of s after x, and their own rounding errors.
     """
-    n, echo = program.size, echo_of(program, values, steps)
+    n = program.size
+    echo = echo_of(program, values, steps)
     left = program.left(values)
-    inverse, excess = np.linalg.inv(left).astype(float), np.abs(values - program.low)
+    inverse = np.linalg.inv(left).astype(float)
+    excess = np.abs(values - program.low)
     increments = program.increments(values)
     exact = np.abs(echo.shapes) @ echo.of(increments[:, n:], sizes)
     # A parameter is rounded as an input, and again when its low end is taken off.
@@ -52,7 +54,8 @@ def rounding(
         wrong = (stored + slipped) @ size + terms @ miss + _TINY * (size.sum() + table[0].size)
         return wrong + gamma(operations) * (terms @ size + wrong)
 
-    room, width = np.zeros(n), program.update.shape[0] * program.update.shape[2]
+    room = np.zeros(n)
+    width = program.update.shape[0] * program.update.shape[2]
     for _ in range(_TRIES):
         states = (exact + room) * (1 + gamma(1))
         wrong = errors_of(program.update, states, 2 + gamma(width) ** 2 / UNIT)
@@ -63,9 +66,11 @@ def rounding(
         solved, moves = _solving(program, echo, left, excess, slips, forces, moves)
         summed = gamma(1) * (moves + gamma(1) * states) + _TINY
         modes = echo.of(inverse, wrong) + solved + echo.of(np.eye(n), summed)
-        if ((error := np.abs(echo.shapes) @ modes) <= room).all():
+        error = np.abs(echo.shapes) @ modes
+        if (error <= room).all():
             break
-        if not np.isfinite(room := 2 * error).all():
+        room = 2 * error
+        if not np.isfinite(room).all():
             return np.full(len(program.readout), np.inf)
     else:
         return np.full(len(program.readout), np.inf)
@@ -91,13 +96,17 @@ def _solving(
 
     `forces` bounds the right side, and `moves` the exact solution.
     """
-    n, d = program.size, len(excess)
+    n = program.size
+    d = len(excess)
     if d == 0:
         return np.zeros(n), moves
     if d == 1:  # Two compensated products with stored numbers, and a quotient between them.
         slopes, turn = np.linalg.eigh(program.slopes[0])
-        slopes, sizes, second_order = np.abs(slopes), np.abs(turn), gamma(n + 1) ** 2
-        divisors, turned = 1 + excess[0] * slopes, sizes.T @ forces + n * _TINY
+        slopes = np.abs(slopes)
+        sizes = np.abs(turn)
+        second_order = gamma(n + 1) ** 2
+        divisors = 1 + excess[0] * slopes
+        turned = sizes.T @ forces + n * _TINY
         work = turned * (excess[0] * slopes if program.is_weak else 1) / divisors
         first = (gamma(11) + 2 * second_order) * work + 2 * slips[0] * slopes / divisors**2 * turned
         second = (gamma(2) + 2 * second_order) * (sizes @ (work + first)) + second_order * forces
@@ -108,13 +117,16 @@ def _solving(
     # The computed increment solves a system whose matrix is off by at most `wrong` (Higham,
     # Accuracy and Stability of Numerical Algorithms, theorems 10.4 and 10.8). That bound is in
     # terms of the computed factor, whose columns are within `moved` of the exact ones.
-    magnitudes, roots = np.abs(program.slopes), np.sqrt(np.diag(left))
+    magnitudes = np.abs(program.slopes)
+    roots = np.sqrt(np.diag(left))
     built = gamma(d + 2) * (np.eye(n) + np.tensordot(excess + slips, magnitudes, 1))
     built += np.tensordot(slips, magnitudes, 1)
-    scales, share = np.outer(roots, roots), gamma(3 * n + 8)
+    scales = np.outer(roots, roots)
+    share = gamma(3 * n + 8)
     least, most = np.linalg.eigvalsh(left / scales)[[0, -1]]
     change = (np.linalg.norm(built / scales) + 2 * n * share) / least
-    moved, factor = np.sqrt(2 * most) * change, np.abs(cholesky(left))
+    moved = np.sqrt(2 * most) * change
+    factor = np.abs(cholesky(left))
     wrong = built + share * (factor.T @ factor + moved * (2 + moved) * scales)
     inverse = np.abs(np.linalg.inv(left))
     if change > 0.5 or np.abs(np.linalg.eigvals(inverse @ wrong)).max() >= 1:

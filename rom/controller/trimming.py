@@ -40,7 +40,8 @@ def trimmed(r: Realization, single: bool, slack: float | None) -> tuple[Program,
                 f"{spaced(r.labels.error_units[i])} to {r.labels.outputs[i]}, and the slack is "
                 f"{slack:g}. Give a slack above that, or export in doubles"
             )
-        program, added = _with_fewer_nodes(program, r, box, slack - rounded), 0 * added + slack
+        program = _with_fewer_nodes(program, r, box, slack - rounded)
+        added = 0 * added + slack
     errors = r.guarantee + added
     statement = [r.restate(errors) if r.restate else r.statement]
     statement += textwrap.wrap(_additions(program, r, box, rounded, slack), 79)
@@ -51,13 +52,15 @@ def _entries(program: Program, low: Array, high: Array) -> tuple[Array, Array]:
     """The range of each entry of s after x, from those of the inputs, the 1 and the shift."""
     if not program.remembers:
         return low, high
-    least, most = np.minimum(low, 0), np.maximum(high, 0)
+    least = np.minimum(low, 0)
+    most = np.maximum(high, 0)
     return np.concatenate([low, least, least - most]), np.concatenate([high, most, most - least])
 
 
 def _rounding(program: Program, r: Realization, box: Box) -> Array:
     """The largest rounding error of each output, from any start that the guarantee covers."""
-    ranges, rest = range_array(r.labels), np.abs(program.rest)
+    ranges = range_array(r.labels)
+    rest = np.abs(program.rest)
     own, covered = (r.starts.own, r.starts.covered) if r.starts else (0.0, (0.0, 0.0))
     shift = max(abs(x - own) for x in covered)
     sizes = np.append(np.abs(ranges - r.origin).max(axis=0) + rest * shift, [1, shift])
@@ -115,7 +118,8 @@ def _additions(
     program: Program, r: Realization, box: Box, rounded: Array, slack: float | None
 ) -> str:
     """What the guarantee now includes, and how much of that is proved."""
-    sentences, kept = [], sum(rows.shape[1] for rows in program.readout)
+    sentences = []
+    kept = sum(rows.shape[1] for rows in program.readout)
     drops = kept < len(r.c)
     if slack is not None:
         sentences.append(

@@ -48,7 +48,8 @@ def build(sources: Mapping[str, str], name: str) -> dict[Platform, bytes]:
         for file, text in sources.items():
             (folder / file).write_bytes(text.encode())
         flags = [*_C_FLAGS, *_declarations()]
-        if package := _package("ziglang"):
+        package = _package("ziglang")
+        if package:
             zig = package / "zig"
             return {x: _cross_compile(zig, folder, flags, x, name) for x in PLATFORMS.values()}
         return _compile_here(folder, flags)
@@ -88,7 +89,8 @@ def _cross_compile(
 def _universal(libraries: Sequence[bytes]) -> bytes:
     """Join Mach-O files for several processors into one, each on a page of its own."""
     page_bits = 14
-    table, body = struct.pack(">II", 0xCAFEBABE, len(libraries)), b""
+    table = struct.pack(">II", 0xCAFEBABE, len(libraries))
+    body = b""
     for library in libraries:
         body += bytes(-len(body) % 2**page_bits)
         processor = struct.unpack_from("<II", library, 4)

@@ -56,7 +56,8 @@ def model_description(realization: Realization, name: str, identifier: str, guid
     categories = SubElement(root, "LogCategories")
     for category in ("logStatusWarning", "logStatusError"):
         SubElement(categories, "Category", name=category)
-    dt, steps = float(realization.labels.dt or 1), realization.guaranteed_steps or realization.steps
+    dt = float(realization.labels.dt or 1)
+    steps = realization.guaranteed_steps or realization.steps
     SubElement(
         root,
         "DefaultExperiment",
@@ -83,7 +84,8 @@ def _add_units(root: Element, realization: Realization) -> None:
 
 
 def _add_variables(parent: Element, realization: Realization) -> None:
-    labels, names = realization.labels, variable_names(realization)
+    labels = realization.labels
+    names = variable_names(realization)
 
     def add_real(causality: str, description: str, unit: str | None, **numbers: float) -> None:
         variable = SubElement(
@@ -123,13 +125,15 @@ def _add_variables(parent: Element, realization: Realization) -> None:
 
 def _add_structure(parent: Element, realization: Realization) -> None:
     """Outputs follow the inputs only at the start: later, they take those of the step before."""
-    r, p = realization, len(realization.labels.columns)
+    r = realization
+    p = len(realization.labels.columns)
     terms = r.continuous.first if r.continuous else np.pad(r.d, ((0, 0), (0, 1)))[None]
     own = [terms[:, list(r.rows(i))] for i in range(len(r.outputs))]
     needs = [list(np.append(x[..., :-1].any(axis=(0, 1)), x[1:].any(axis=(1, 2)))) for x in own]
     needs.append(list(np.array([each.range is not None for each in r.labels.columns])))
     start = [p + len(needs)] if r.starts else []
-    outputs, initial = SubElement(parent, "Outputs"), SubElement(parent, "InitialUnknowns")
+    outputs = SubElement(parent, "Outputs")
+    initial = SubElement(parent, "InitialUnknowns")
     for index, needed in enumerate(needs, start=p + 1):
         inputs = " ".join(str(j + 1) for j in [*np.flatnonzero(needed), *start])
         SubElement(outputs, "Unknown", index=str(index), dependencies="")

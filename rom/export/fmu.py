@@ -64,7 +64,8 @@ def _sampled_at(labels: Labels) -> str:
 
 
 def _notes_on_variables(realization: Realization) -> list[str]:
-    labels, names = realization.labels, variable_names(realization)
+    labels = realization.labels
+    names = variable_names(realization)
     notes = [
         f"The variable {own!r} is called {name!r} in the FMU."
         for own, name in zip(

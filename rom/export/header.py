@@ -28,7 +28,8 @@ def write_header(
     slack: float | None = None,
 ) -> list[str]:
     """Write a header in which every name starts with that of the file."""
-    prefix, (program, r) = identifier(stem), trimmed(realization, single, slack)
+    prefix = identifier(stem)
+    (program, r) = trimmed(realization, single, slack)
     path.write_bytes(header_text(program, r, prefix).encode())
     return [
         f"Call {prefix}_init once, and {prefix}_step for each step.",
@@ -46,9 +47,11 @@ def c_source(name: str) -> str:
 
 def header_text(program: Program, r: Realization, prefix: str) -> str:
     """The template, filled with the model's names and numbers."""
-    labels, number = r.labels, _float if program.single else _double
+    labels = r.labels
+    number = _float if program.single else _double
     steps = -1 if r.guaranteed_steps is None else r.guaranteed_steps
-    starts, columns = r.starts or Starts(0.0, (0.0, 0.0)), [x.name for x in labels.columns]
+    starts = r.starts or Starts(0.0, (0.0, 0.0))
+    columns = [x.name for x in labels.columns]
     parts = {
         "summary": _comment(summary(r)),
         "order": program.size if r.continuous else len(r.a),
@@ -89,10 +92,12 @@ def _places(prefix: str, names: Sequence[str]) -> list[str]:
 
 
 def _input_table(program: Program, r: Realization, number: Callable[[float], str]) -> str:
-    entries, parameters = [], r.labels.parameters
+    entries = []
+    parameters = r.labels.parameters
     largest = float(np.finfo(np.float32).max if program.single else sys.float_info.max)
     initials = [*r.initial_inputs, *(each.default for each in parameters)]
-    origins, rests = [*r.origin, *program.low], [*program.rest, *0 * program.low]
+    origins = [*r.origin, *program.low]
+    rests = [*program.rest, *0 * program.low]
     constants = [False] * len(r.origin) + [each.constant for each in parameters]
     for i, each in enumerate(r.labels.columns):
         ends = np.clip(each.range or (0, 0), -largest, largest)
@@ -103,11 +108,14 @@ def _input_table(program: Program, r: Realization, number: Callable[[float], str
 
 
 def _output_table(program: Program, r: Realization, number: Callable[[float], str]) -> str:
-    entries, end, errors = [], 0, r.errors
+    entries = []
+    end = 0
+    errors = r.errors
     if program.single:  # so that no guarantee is rounded down
         errors = np.nextafter(errors.astype(np.float32), np.float32(np.inf))
     for i, (rows, sign) in enumerate(zip(program.readout, program.signs, strict=True)):
-        first, end = end, end + rows.shape[1]
+        first = end
+        end = end + rows.shape[1]
         texts = _string(r.labels.outputs[i]), _string(r.labels.output_units[i] or "")
         entries.append(
             [*texts, number(errors[i] if np.isfinite(errors[i]) else -1), first, end, sign]

@@ -20,7 +20,8 @@ def write_mat(path: Path, realization: Realization, stem: str) -> list[str]:
     """Write the standard form, with names, ranges and the guarantee. Indices count from 1."""
     from scipy.io import savemat
 
-    r, labels = realization, realization.labels
+    r = realization
+    labels = realization.labels
     delayed = delayed_inputs(r)
     ranges = [each.range or (-np.inf, np.inf) for each in labels.inputs]
     rows = (np.array(r.rows(i)) + 1.0 for i in range(len(r.outputs)))

@@ -6,8 +6,14 @@ SciPy saves text in UTF-8, of which Octave cuts off a byte for each that goes be
 import struct
 from collections.abc import Sequence
 
-_INT8, _INT32, _UINT32, _MATRIX, _UTF16, _UTF32 = 1, 5, 6, 14, 17, 18
-_CELL_CLASS, _CHAR_CLASS = 1, 4
+_INT8 = 1
+_INT32 = 5
+_UINT32 = 6
+_MATRIX = 14
+_UTF16 = 17
+_UTF32 = 18
+_CELL_CLASS = 1
+_CHAR_CLASS = 4
 
 
 def text_variable(name: str, value: str | Sequence[str]) -> bytes:

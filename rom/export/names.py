@@ -9,7 +9,8 @@ from itertools import count
 
 def distinct(names: Sequence[str], cleaned: Sequence[str], taken: Iterable[str] = ()) -> list[str]:
     """Number those of `cleaned` that repeat. A name that needed no cleaning has the first claim."""
-    used, chosen = set(taken), {}
+    used = set(taken)
+    chosen = {}
     for i in sorted(range(len(names)), key=lambda i: names[i] != cleaned[i]):
         if cleaned[i] not in used:
             used.add(cleaned[i])

@@ -18,7 +18,8 @@ def describe_input(each: Input) -> str:
 
 def describe_output(realization: Realization, i: int) -> str:
     """What output i is, and its guarantee, which is not rounded."""
-    output, error = realization.outputs[i], float(realization.errors[i])
+    output = realization.outputs[i]
+    error = float(realization.errors[i])
     facts = []
     if isinstance(output, Peak):
         kind = "largest" if output.sign > 0 else "smallest"
@@ -49,7 +50,8 @@ def describe_starts(realization: Realization) -> list[str]:
     """Which uniform starts the guarantee covers, if the model can take others than its own."""
     if realization.starts is None or realization.guarantee is None:
         return []
-    (low, high), own = realization.starts.covered, realization.starts.own
+    (low, high) = realization.starts.covered
+    own = realization.starts.own
     if low == high == own:
         return [f"The guarantee covers only the start at {own:g}. Any other sets out_of_range."]
     others = f"from {low:g} to {high:g}" if low < high else f"at {low:g}"

@@ -11,10 +11,13 @@ from ..problems import Array
 
 def tables_of(program: Program) -> dict[str, NDArray[Any]]:
     """Each array by its name in C. All end with a zero, since C has no empty arrays."""
-    real, n, d = np.float32 if program.single else np.float64, program.size, len(program.low)
+    real = np.float32 if program.single else np.float64
+    n = program.size
+    d = len(program.low)
     index = np.min_scalar_type((d + 1) * program.update.shape[2])
     readout = np.concatenate([program.update[:, :0], *program.readout], axis=1)
-    numbers, layouts = {"start": program.start}, {}
+    numbers = {"start": program.start}
+    layouts = {}
     for name, terms in ("update", program.update), ("readout", readout):
         numbers[name], layouts[f"{name}_layout"] = _without_zeros(np.hstack(list(terms)))
     if d == 1:
@@ -39,8 +42,12 @@ def _without_zeros(matrix: Array) -> tuple[Array, list[int]]:
 
 def describe_cost(program: Program) -> str:
     """The memory, but for code and names, and the arithmetic of a step, in a sentence or two."""
-    tables, real = tables_of(program), 4 if program.single else 8
-    n, d, p, entries = program.size, len(program.low), len(program.rest), program.update.shape[2]
+    tables = tables_of(program)
+    real = 4 if program.single else 8
+    n = program.size
+    d = len(program.low)
+    p = len(program.rest)
+    entries = program.update.shape[2]
     triangle = n * (n + 1) // 2 * (d > 1)
     constants = sum(x.nbytes for x in tables.values())
     constants += (p + d + 1) * (24 + 6 * real) + (len(program.signs) + 1) * 48  # on 64 bits

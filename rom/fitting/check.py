@@ -24,7 +24,9 @@ _TELLING = 0.05  # of a nonlinearity's size at full load; a check at half load s
 def refuse_other_loads(runs: Runs, fit: Fit, resolution: float) -> None:
     """Refuse a response that falls back, in a way that neither the model nor noise explains."""
     for j, run in enumerate(runs.responses):
-        peaks, size, misfit = fit.peaks[j], fit.sizes[j], fit.step_errors[1, j].max()
+        peaks = fit.peaks[j]
+        size = fit.sizes[j]
+        misfit = fit.step_errors[1, j].max()
         fall = (np.maximum.accumulate(peaks) - peaks).max()
         # White noise makes a response fall by up to about four times its typical second difference.
         noise = max(resolution / size, np.median(np.abs(np.diff(peaks, 2))))
@@ -87,9 +89,11 @@ def failure(
     inputs: Array, run: Source, main: Reduction, base: Base, names: Sequence[str]
 ) -> CertificationError:
     """The refusal of a check that leaves the margin, with the likely cause."""
-    (largest, excess), some = misses(inputs, run, main, base), run.sample(SAMPLED_NODES)
+    (largest, excess) = misses(inputs, run, main, base)
+    some = run.sample(SAMPLED_NODES)
     missed = run.read(some) - modelled(inputs, main, base, some)
-    k, cause = int(excess.argmax()), _likely_cause(missed, inputs, main, main.basis[some], names)
+    k = int(excess.argmax())
+    cause = _likely_cause(missed, inputs, main, main.basis[some], names)
     return CertificationError(
         f"the check {run.name} fails: at step {k} it differs from what the step responses predict "
         f"by up to {largest[k]:.3g}, which is {excess[k]:.3g} times their margin. {cause}"
@@ -113,7 +117,8 @@ def _likely_cause(
         return rows @ main.reference.simulate(main.reference.size, _from_rest(main, g))
 
     def mistakes() -> Iterator[tuple[Array, str]]:
-        late, early = np.pad(inputs, ((0, 0), (1, 0))), np.pad(inputs, ((0, 0), (0, 1)), "edge")
+        late = np.pad(inputs, ((0, 0), (1, 0)))
+        early = np.pad(inputs, ((0, 0), (0, 1)), "edge")
         timing = (
             "The loads act {} the inputs say: they are shifted by a step. Check when the solver "
             "takes a step's load, and the scheme in [time]."
@@ -127,13 +132,15 @@ def _likely_cause(
             swapped[[i, j]] = inputs[[j, i]]
             yield swapped, f"The responses or the columns of {names[i]} and {names[j]} are swapped."
 
-    predicted, size = response(inputs), np.linalg.norm(missed)
+    predicted = response(inputs)
+    size = np.linalg.norm(missed)
     for other, cause in mistakes():
         if np.linalg.norm(missed + predicted - response(other)) < _EXPLAINED * size:
             return cause
 
     # Perhaps each input acts as some mixture of the recorded ones.
-    units, p = np.eye(len(inputs)), len(inputs)
+    units = np.eye(len(inputs))
+    p = len(inputs)
     for pairs in ([(j, j) for j in range(p)], [(i, j) for i in range(p) for j in range(p)][:64]):
         terms = np.array([response(np.outer(units[i], inputs[j])).ravel() for i, j in pairs])
         factors = np.linalg.lstsq(terms.T, missed.ravel())[0]

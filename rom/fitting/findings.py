@@ -101,7 +101,8 @@ def _measured(seen: Survey, measured: Measured) -> str:
 
 def _beyond(runs: Runs, measured: Measured, goal: Goal) -> str:
     """What is known of the time after the recording."""
-    steps, evidence = f"{goal.horizon:,}", measured.main.margin.evidence
+    steps = f"{goal.horizon:,}"
+    evidence = measured.main.margin.evidence
     if not all(x.margin.decays for x in measured.parts):
         return (
             f"The recording has not settled ({', '.join(measured.unsettled)}), so the bounds are "

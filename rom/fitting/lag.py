@@ -74,7 +74,8 @@ def _first_followed(check: Check, resolution: float) -> float:
     moved = np.append(True, _moves(check.recorded) > 0)
     still_since = np.maximum.accumulate(steps * moved)
     owed = np.abs(check.modelled - check.modelled[:, still_since]).max(axis=0)
-    if not (stalled := np.flatnonzero(owed > _ROUNDING * resolution)).size:
+    stalled = np.flatnonzero(owed > _ROUNDING * resolution)
+    if not stalled.size:
         return 0.0
     return float(check.effects[:, : stalled[-1] + len(check.effects)].max())
 

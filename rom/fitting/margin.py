@@ -199,12 +199,14 @@ def _last(run: Source) -> Array:
 
 def _lag(runs: Runs, seen: Survey, main: Reduction, base: Base, fit: Fit) -> Lag:
     """Set the runs beside the reference model, for the rule of `lag.py`."""
-    some, length = runs.responses[0].sample(SAMPLED_NODES), runs.responses[0].shape[1] - 1
+    some = runs.responses[0].sample(SAMPLED_NODES)
+    length = runs.responses[0].shape[1] - 1
     responses = [
         (run.read(some), modelled(step[:, None].repeat(length, axis=1), main, base, some))
         for step, run in zip(np.diag(runs.sizes), runs.responses, strict=True)
     ]
-    rises, checks = fit.peaks.max(axis=1) * fit.sizes, []
+    rises = fit.peaks.max(axis=1) * fit.sizes
+    checks = []
     for inputs, run in runs.checks:
         # Larger loads are left out, or a mistake in them could pass for a lag.
         shares = np.abs(inputs) / fit.sizes[:, None]
@@ -219,7 +221,8 @@ def _lag(runs: Runs, seen: Survey, main: Reduction, base: Base, fit: Fit) -> Lag
 
 def _checked(runs: Runs, main: Certified, base: Base, seen: Survey) -> Certified:
     """Refuse a failed check, and take from the others what they show."""
-    length, noise = main.margin.kernels.length, main.noise
+    length = main.margin.kernels.length
+    noise = main.noise
     for inputs, run in runs.checks:
         largest, excess = misses(inputs, run, main.reduction, base)
         if (excess[: length + 1] > 1).any():

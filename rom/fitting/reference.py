@@ -68,7 +68,8 @@ def fit_reference(
     responses: Responses, outputs: Outputs, seen: Survey, closest: bool, least_rank: int = 1
 ) -> Fit:
     """Fit a model with at least `least_rank` states, and measure its errors."""
-    (n, _, length), sizes = responses.shape, np.abs(responses.sizes)
+    (n, _, length) = responses.shape
+    sizes = np.abs(responses.sizes)
     weakest = _WEAKEST_IF_EXACT if n > _FEW_PROBES and seen.is_exact else _WEAKEST
     coordinates, scales, peaks = compress(responses, least_rank, weakest)
     typical_error = seen.resolution / np.sqrt(3) / (sizes * scales).min()  # of a rounded value
@@ -84,8 +85,10 @@ def _lifted(
 ) -> tuple[Array, Array, Array, Array | None]:
     """The basis, a and b for inputs in their own units; and a metric, unless it is orthonormal."""
     n, _, length = responses.shape
-    m, each_column = len(model.a), scales.repeat(length)
-    basis, factor = np.empty((n, m)), np.empty((0, m))
+    m = len(model.a)
+    each_column = scales.repeat(length)
+    basis = np.empty((n, m))
+    factor = np.empty((0, m))
     for nodes, block in responses.blocks():
         basis[nodes] = model.lift(block / each_column)
         factor = triangle(factor, basis[nodes])

@@ -65,8 +65,10 @@ class Compressed(NamedTuple):
 def compress(responses: Responses, least_rank: int, weakest: float) -> Compressed:
     """Find the POD by a random sketch. No response counts as less than `weakest` of the largest."""
     n, p, length = responses.shape
-    rank, rng = min(n, p * length, max(60 + 40 * p, least_rank + 20)), np.random.default_rng(0)
-    sketch, (squares, peaks) = np.zeros((rank, p * length)), np.zeros((2, p * length))
+    rank = min(n, p * length, max(60 + 40 * p, least_rank + 20))
+    rng = np.random.default_rng(0)
+    sketch = np.zeros((rank, p * length))
+    (squares, peaks) = np.zeros((2, p * length))
     for _, block in responses.blocks():
         sketch += rng.standard_normal((rank, len(block))) @ block
         squares += np.einsum("ik,ik->k", block, block)
@@ -77,7 +79,8 @@ def compress(responses: Responses, least_rank: int, weakest: float) -> Compresse
 
     # The sketch's rows span the shapes in time that the nodes share. A second pass weighs them.
     each_column = scales.repeat(length)
-    shapes, factor = np.linalg.qr((sketch / each_column).T)[0], np.empty((0, rank))
+    shapes = np.linalg.qr((sketch / each_column).T)[0]
+    factor = np.empty((0, rank))
     for _, block in responses.blocks():
         factor = triangle(factor, block @ (shapes / each_column[:, None]))
     _, values, mixes = np.linalg.svd(factor)

@@ -98,7 +98,8 @@ def fit(
         runs.problem.labels, tol=tol, order=order, max_error=max_error, ranges=ranges, inputs=inputs
     )
     refuse_idle([g - runs.origin[:, None] for g in asked.training])
-    seen, (n, total) = survey(runs), runs.responses[0].shape
+    seen = survey(runs)
+    (n, total) = runs.responses[0].shape
     goal = Goal(total - 1, n, asked.order, asked.tol, asked.max_error, or_the_best=tol is None)
     model = None
     if seen.is_exact:  # following such data to their last digits costs states, so first try without
@@ -115,13 +116,15 @@ def _fitted(
     runs: Runs, seen: Survey, asked: Request, goal: Goal, progress: bool, closest: bool
 ) -> Model:
     """Measure a reference model, choose its part that meets the goal, and write the report."""
-    outputs, n = runs.problem.outputs, len(seen.start)
+    outputs = runs.problem.outputs
+    n = len(seen.start)
     watched = outputs if asked.max_error is None else outputs.for_a_guarantee()
     with Progress("fitting", _PASSES * n, "nodes", show=progress) as bar:
         measured = measure(runs, seen, watched, closest, asked.order or 1, bar.advance)
 
     frame = Frame(outputs.feedthrough, base=measured.base)
-    caveats, notes = findings.caveats(runs, measured), tuple[str, ...]()
+    caveats = findings.caveats(runs, measured)
+    notes = tuple[str, ...]()
     steps = covered_steps(measured.main.reduction, frame, goal.horizon)
     try:
         main, error, goal = _select(measured, frame, goal, steps, asked, runs, seen)
@@ -158,7 +161,8 @@ def _fitted(
 def _runs_in(recording: Recording | Problem) -> Runs:
     if isinstance(recording, Recording):
         return runs_of(recording)
-    if (files := recorded_runs(recording)) is None:
+    files = recorded_runs(recording)
+    if files is None:
         raise ValueError(
             f"fit takes a Recording or a recorded problem, not a {type(recording).__name__}. "
             "To run a solver for its step responses, pass rom.record(problem)"
@@ -176,7 +180,8 @@ def _select(
     seen: Survey,
 ) -> tuple[Reduction, float, Goal]:
     """Return the model, its certified error, and the goal with its limits over `steps`."""
-    reference, basis = measured.main.reduction.reference, measured.main.basis
+    reference = measured.main.reduction.reference
+    basis = measured.main.basis
     if not asked.training:
         goal = replace(goal, least_size=measured.least_size)
     given = [frame.baseline().inputs(g) for g in asked.training]
@@ -185,7 +190,8 @@ def _select(
         given += [np.broadcast_to(step[:, None], (len(step), goal.horizon)) for step in acting]
     training = [Run(np.zeros(reference.size), 0.0, g) for g in given]
 
-    own_goal, spent = goal, np.zeros(1)
+    own_goal = goal
+    spent = np.zeros(1)
     if asked.max_error is not None:
         goal = replace(goal, limits=frame.baseline().limits(range_array(asked.labels), steps))
         spent = np.asarray(drift_error(frame, steps))

@@ -68,7 +68,8 @@ def tails(
             _slow_part(fit, responses, j), _faint_drift(fit, responses, j, resolution / size)
         )
         has_settled = not creep and path.max() <= SETTLED * fit.peaks[j].max() + negligible / size
-        missed, is_contradicted = np.zeros_like(path), not has_settled
+        missed = np.zeros_like(path)
+        is_contradicted = not has_settled
         if remainder is not None:
             missed = np.abs(remainder.change - fit.remainder(j))
             if missed.max() > max(negligible / size, _BY_CHANCE * remainder.rounding):
@@ -122,7 +123,8 @@ def _faint_drift(fit: Fit, responses: Responses, j: int, resolution: float) -> f
     """
     if fit.step_errors[1, j].max() > _VISIBLE * 2 * resolution:
         return 0.0  # more than rounding is in the misfit, and it may well be systematic
-    some, last_quarter = responses.runs[j].sample(SAMPLED_NODES), [-1 - responses.shape[2] // 4, -1]
+    some = responses.runs[j].sample(SAMPLED_NODES)
+    last_quarter = [-1 - responses.shape[2] // 4, -1]
     recorded = responses.read(some)[:, j, last_quarter]
     distinct = np.unique(recorded[:, 1], return_index=True)[1]  # equal nodes are one witness
     moved = np.diff(recorded[distinct])

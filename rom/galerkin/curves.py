@@ -67,7 +67,8 @@ def variation(curves: Curves, edges: Array, dt: float | None, *, as_vector: bool
         return np.linalg.norm(values, axis=0, keepdims=True) if as_vector else np.abs(values)
 
     exact = 1 if dt is None else _SINGLE_STEPS
-    begins, widths = edges[exact:-2], np.diff(edges[exact:-1])
+    begins = edges[exact:-2]
+    widths = np.diff(edges[exact:-1])
     points, shares = np.polynomial.legendre.leggauss(_POINTS)
     times = begins[:, None] + widths[:, None] * (points + 1) / 2
     rates = curves.rates[:, None]

@@ -66,14 +66,17 @@ def worst_histories(
     lengths = np.diff(np.unique(np.ceil(ages).astype(int)), prepend=0)[::-1]
     options = []
     for values, (whole, small) in zip(choices, modes, strict=True):
-        rates, rows = np.concatenate([whole.rates(dt), small.rates(dt)]), system.watched(values)
+        rates = np.concatenate([whole.rates(dt), small.rates(dt)])
+        rows = system.watched(values)
         shapes = block_diag(whole.shapes, small.shapes)
         keep = np.exp(-np.outer(rates, dt * lengths))
-        gains, gap = np.vstack([whole.gains, small.gains]), np.hstack([rows, -rows[:, :order]])
+        gains = np.vstack([whole.gains, small.gains])
+        gap = np.hstack([rows, -rows[:, :order]])
         options.append(_Choice(shapes, inv(shapes), gains, keep, gap))
 
     # Each target begins from its own row and choice, and from the single jumps that do most harm.
-    regions, tries = system.regions, []
+    regions = system.regions
+    tries = []
     jumps = _single_jumps(options, limits, lengths)
     for i, (output, row, own) in enumerate(targets):
         region = regions[output]
@@ -93,8 +96,12 @@ def worst_histories(
         distances, inputs = _sweeps(options, limits, own_regions, rows, signs, chosen, sweeps)
         ranked = np.argsort(-distances, kind="stable")
         best = np.concatenate([ranked[owners[ranked] == i][:kept] for i in range(len(targets))])
-        owners, own_regions, rows, signs = owners[best], own_regions[best], rows[best], signs[best]
-        chosen, inputs = chosen[:, best], inputs[:, :, best]
+        owners = owners[best]
+        own_regions = own_regions[best]
+        rows = rows[best]
+        signs = signs[best]
+        chosen = chosen[:, best]
+        inputs = inputs[:, :, best]
     return [
         History(
             _largest_distance(options, region, lengths, chosen[:, i], inputs[:, :, i]),
@@ -110,7 +117,8 @@ def _largest_distance(
     options: Sequence[_Choice], region: slice, lengths: Indices, chosen: Indices, inputs: Array
 ) -> float:
     """Follow a history. Soon after a jump, some node may be further off than any at the end."""
-    state, largest = np.zeros(len(options[0].shapes)), 0.0
+    state = np.zeros(len(options[0].shapes))
+    largest = 0.0
     for s, option in enumerate(options[i] for i in chosen):
         steps = np.unique(np.geomspace(1, lengths[s], _LOOKS).round())
         steady = option.gains @ inputs[s]
@@ -118,7 +126,8 @@ def _largest_distance(
         states = option.shapes @ (
             steady[:, None] + kept * (option.inverse @ state - steady)[:, None]
         )
-        state, largest = states[:, -1], max(largest, np.abs(option.rows[region] @ states).max())
+        state = states[:, -1]
+        largest = max(largest, np.abs(option.rows[region] @ states).max())
     return largest
 
 
@@ -129,14 +138,16 @@ def _single_jumps(
 
     For each two choices, give each row's final distance (r, S) for a jump before each stretch.
     """
-    found, some = [], slice(len(lengths) - 1, None, -3)
+    found = []
+    some = slice(len(lengths) - 1, None, -3)
     for (i, before), (j, after) in itertools.permutations(enumerate(options), 2):
         kept = np.cumprod(after.keep[:, ::-1], axis=1)[:, ::-1][:, some]
         away = after.inverse @ (before.shapes @ before.gains) - after.gains
         ends = np.tensordot(
             after.shapes, after.gains[:, None] + away[:, None] * kept[:, :, None], 1
         )
-        gaps, harm = np.tensordot(after.rows, ends, 1), np.zeros((len(after.rows), len(lengths)))
+        gaps = np.tensordot(after.rows, ends, 1)
+        harm = np.zeros((len(after.rows), len(lengths)))
         harm[:, some] = np.abs(gaps @ limits.centre) + np.abs(gaps) @ limits.radius
         found.append((harm, i, j))
     return found
@@ -152,7 +163,8 @@ def _sweeps(
     most: int,
 ) -> tuple[Array, Array]:
     """Improve T histories, whose choices are `chosen` (S, T). Return distances and inputs."""
-    (size, stretches), tries = options[0].keep.shape, np.arange(len(rows))
+    (size, stretches) = options[0].keep.shape
+    tries = np.arange(len(rows))
     distances = np.zeros(len(rows))
     inputs = np.empty((stretches, len(limits.centre), len(rows)))
     for _ in range(most):
@@ -164,17 +176,21 @@ def _sweeps(
         )
         for s in range(stretches - 1, 0, -1):
             for i in np.unique(chosen[s]):
-                own, option = chosen[s] == i, options[i]
+                own = chosen[s] == i
+                option = options[i]
                 modal = option.shapes.T @ adjoints[s][:, own]
                 adjoints[s - 1][:, own] = option.inverse.T @ (option.keep[:, s, None] * modal)
 
         # Forwards: the best inputs for each choice, and then the best choice.
         state = np.zeros((size, len(rows)))
         for s in range(stretches):
-            ends, loads, scores = [], [], []
+            ends = []
+            loads = []
+            scores = []
             for option in options:
                 adjoint = adjoints[s] if s < stretches - 1 else option.rows[rows].T * signs
-                modal, keep = option.shapes.T @ adjoint, option.keep[:, s, None]
+                modal = option.shapes.T @ adjoint
+                keep = option.keep[:, s, None]
                 effects = option.gains.T @ ((1 - keep) * modal)
                 loads.append(limits.centre[:, None] + limits.radius[:, None] * np.sign(effects))
                 ends.append(
@@ -186,10 +202,12 @@ def _sweeps(
             for i in np.unique(chosen[s]):
                 state[:, chosen[s] == i] = options[i].shapes @ ends[i][:, chosen[s] == i]
 
-        before, distances = distances, distances.copy()
+        before = distances
+        distances = distances.copy()
         for j, region in enumerate(regions):  # another node of the region may be further off
             found = signs[j] * options[chosen[-1, j]].rows[region] @ state[:, j]
-            rows[j], distances[j] = region.start + found.argmax(), found.max()
+            rows[j] = region.start + found.argmax()
+            distances[j] = found.max()
         if (distances <= before + (_SMALL_GAIN - 1) * distances.max()).all():
             break
     return distances, inputs

@@ -33,7 +33,8 @@ from .system import combined, weights
 
 # Each term of an equation, ours or the solver's, may be off by this share, and all in the worst
 # direction. Dense algebra adds a little that does not depend on the condition number.
-ROUND_OFF, _DENSE = float(np.finfo(float).eps), 1e4
+ROUND_OFF = float(np.finfo(float).eps)
+_DENSE = 1e4
 _RUNG = 4.0  # above 8, the ladder would dip below the weights of a rate between two rungs
 
 
@@ -106,7 +107,8 @@ class Margin:
 
     def _shares(self, values: Array) -> Array:
         """s for each anchor and each column of `values`: (a, K)."""
-        ways, gone = (self.anchors - self.anchors[0])[:, :, None], values - self.anchors[0][:, None]
+        ways = (self.anchors - self.anchors[0])[:, :, None]
+        gone = values - self.anchors[0][:, None]
         return np.where(ways > 0, gone / np.where(ways > 0, ways, 1), 1).min(axis=1, initial=1)
 
 
@@ -115,7 +117,9 @@ class RunningMargin:
 
     def __init__(self, margin: Margin, dt: float, before: float) -> None:
         """‖r‖ was `before` for all earlier time. Any parameters that `margin` has may change."""
-        self._margin, self._dt, self._energy = margin, dt, before**2 / margin.slowest[0]
+        self._margin = margin
+        self._dt = dt
+        self._energy = before**2 / margin.slowest[0]
         self._keep = 1 / (1 + dt * margin.ladder(margin.anchors[0], dt))
         self._means = np.full(len(self._keep), before**2)
 
@@ -127,7 +131,8 @@ class RunningMargin:
             total = np.zeros(len(residuals))
             for i, keep in enumerate(self._keep):
                 means = lfilter([1 - keep], [1, -keep], residuals**2, zi=[keep * self._means[i]])[0]
-                total, self._means[i] = total + means, means[-1]
+                total = total + means
+                self._means[i] = means[-1]
             return np.outer(self._margin.norms[0, 0], np.sqrt(total))
 
         totals = (self._dt * residuals**2).tolist()

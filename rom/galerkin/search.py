@@ -65,7 +65,8 @@ def search(function: Callable[[Array], Array], box: Box, seed: int) -> Array:
     known: dict[tuple[float, ...], Array] = {}
 
     def at(shares: Array) -> Array:
-        if (key := tuple(shares * (box.high > box.low))) not in known:
+        key = tuple(shares * (box.high > box.low))
+        if key not in known:
             known[key] = function(box.values(shares))
         return known[key]
 
@@ -88,7 +89,8 @@ def _climb(function: Callable[[Array], float], point: Array) -> None:
     while step > _FINEST_STEP and len(point):
         before = function(point)
         for axis, sign in itertools.product(np.eye(len(point)), (1, -1)):
-            if function(other := np.clip(point + sign * step * axis, 0, 1)) > function(point):
+            other = np.clip(point + sign * step * axis, 0, 1)
+            if function(other) > function(point):
                 point = other
         if not function(point) > _SMALL_GAIN * before:
             step /= 2

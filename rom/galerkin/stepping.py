@@ -39,10 +39,8 @@ def stepper(system: System, dt: float, values: Array, changing: Array) -> Steppe
 
 def _by_modes(modes: Modes, dt: float) -> Stepper:
     keep = modes.times / (modes.times + dt)
-    powers, gains = (
-        keep ** np.arange(1, _BLOCK + 1)[:, None],
-        modes.gains.T * (dt / (modes.times + dt)),
-    )
+    powers = keep ** np.arange(1, _BLOCK + 1)[:, None]
+    gains = modes.gains.T * (dt / (modes.times + dt))
 
     def advance(state: Array, inputs: Array, values: Array) -> Array:
         """All blocks of steps advance together from zero, and then take over their starts."""
@@ -62,7 +60,8 @@ def _by_modes(modes: Modes, dt: float) -> Stepper:
 def _by_common_basis(system: System, dt: float, low: Array, which: int) -> Stepper:
     left = np.eye(system.size) + dt * combined(system.stiffness, low)
     slopes, shapes = eigh(dt * system.stiffness[1 + which], left)
-    mass, loads = shapes.T @ shapes, dt * shapes.T @ system.loads
+    mass = shapes.T @ shapes
+    loads = dt * shapes.T @ system.loads
 
     def advance(state: Array, inputs: Array, values: Array) -> Array:
         states = _forces(loads, inputs, values)

@@ -75,18 +75,22 @@ class Pair:
 
     def largest_change(self, direct: Array) -> float:
         """How far constant inputs move any output. `direct` (q, c) is what they do at once."""
-        rows, modes = self.system.watched(self.values), self.modes
+        rows = self.system.watched(self.values)
+        modes = self.modes
         steady = rows @ (modes.shapes @ modes.gains)
         steady[: len(direct)] += direct
-        centre, radius = self.limits.centre.copy(), self.limits.radius
+        centre = self.limits.centre.copy()
+        radius = self.limits.radius
         at_start = np.zeros(len(rows))
         at_start[: len(direct)] = direct[:, -1] * centre[-1]
-        middle, spread = steady @ centre - at_start, np.abs(steady) @ radius
+        middle = steady @ centre - at_start
+        spread = np.abs(steady) @ radius
         changes = np.abs(middle) + spread
         for output, sign, nodes in self.system.extremes:  # the node that is the extreme counts
             region = slice(len(direct) + nodes.start, len(direct) + nodes.stop)
             ends = [(sign * middle[region] + side * spread[region]).max() for side in (1, -1)]
-            changes[region], changes[output] = 0, max(ends[0], -ends[1])
+            changes[region] = 0
+            changes[output] = max(ends[0], -ends[1])
         return float(changes.max())
 
     def worst_case(self, order: int, *, proved: bool = False) -> WorstCase:
@@ -101,10 +105,8 @@ class Pair:
         return np.array([distances[region].max() for region in self.system.regions])
 
     def _distances(self, order: int, proved: bool) -> Array:
-        small, watched = (
-            self.system.leading(order).modes(self.values),
-            self.system.watched(self.values),
-        )
+        small = self.system.leading(order).modes(self.values)
+        watched = self.system.watched(self.values)
         rates = np.concatenate([self.modes.rates(self.dt), small.rates(self.dt)])
         gains = np.vstack([self._gains(self.modes), -self._gains(small)])
         distances = np.empty(len(watched))
@@ -137,7 +139,9 @@ class Pair:
         return (centred + np.cumsum(paths[:, 1:].sum(axis=1), axis=1)).max(axis=1) + round_off
 
     def _margins(self, proved: bool) -> Array:
-        modes, margin, largest = self.modes, self.margin, self.limits.largest
+        modes = self.modes
+        margin = self.margin
+        largest = self.limits.largest
         on_states, on_inputs = np.hsplit(combined(margin.residual, self.values), [len(modes.times)])
         curves = Curves(on_states @ modes.shapes, modes.gains, modes.rates(self.dt), on_inputs)
         if proved:

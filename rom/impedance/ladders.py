@@ -10,7 +10,8 @@ from scipy.special import softmax
 
 from ..problems import Array
 
-_FITTED, _MEASURED = 12, 100  # times in a decade
+_FITTED = 12  # times in a decade at which a table is fitted
+_MEASURED = 100  # times in a decade at which its misfit is measured
 _SETTLED = 20.0  # time constants
 _NEGLIGIBLE = 1e-12  # of the impedance at the shortest time
 _REWEIGHTINGS = 6
@@ -53,14 +54,16 @@ def cauer(table: Elements) -> Elements:
     from the Foster terms. Unlike a continued fraction, it keeps its digits and its signs.
     """
     resistances, constants = table
-    roots, right = 1 / np.sqrt(constants), np.sqrt(resistances / constants)
+    roots = 1 / np.sqrt(constants)
+    right = np.sqrt(resistances / constants)
     r, c = np.empty((2, len(roots)))
     lefts, rights = np.zeros((2, len(roots), len(roots)))
     for k in range(len(roots)):
         rights[k], beside = _orthonormal(right, rights)
         c[k] = 1 / (beside**2 * (r[k - 1] if k else 1))
         lefts[k], diagonal = _orthonormal(roots * rights[k], lefts)
-        r[k], right = 1 / (diagonal**2 * c[k]), roots * lefts[k]
+        r[k] = 1 / (diagonal**2 * c[k])
+        right = roots * lefts[k]
     return _elements(r, c, table.misfit)
 
 
@@ -95,8 +98,12 @@ def _merged(r: Array, tau: Array, terms: int, times: Array, curve: Array) -> tup
             if np.diff(np.log(tau)).min() > 1e-6:
                 break
             k = int(np.diff(np.log(tau)).argmin())  # equal time constants would end a ladder
-        r, tau, parts = np.delete(r, k), np.delete(tau, k), np.delete(parts, k, axis=1)
-        r[k], tau[k], parts[:, k] = sums[k], means[k], joined[:, k]
+        r = np.delete(r, k)
+        tau = np.delete(tau, k)
+        parts = np.delete(parts, k, axis=1)
+        r[k] = sums[k]
+        tau[k] = means[k]
+        parts[:, k] = joined[:, k]
     return r, tau
 
 
@@ -104,7 +111,8 @@ def _refined(r: Array, tau: Array, times: Array, curve: Array) -> list[tuple[Arr
     """Fit by least squares a few times, each with more weight where the last was furthest off."""
     from scipy.optimize import least_squares
 
-    total, start = r.sum(), np.log(np.concatenate([r, tau]))
+    total = r.sum()
+    start = np.log(np.concatenate([r, tau]))
 
     def table(x: Array) -> tuple[Array, Array]:
         return total * softmax(x[: len(r)]), np.exp(x[len(r) :])
@@ -120,7 +128,9 @@ def _refined(r: Array, tau: Array, times: Array, curve: Array) -> list[tuple[Arr
         by_tau = (rises - 1) * times[:, None] / tau * r
         return np.hstack([by_r, by_tau]) * (weights / curve)[:, None]
 
-    x, weights, tables = start, np.ones(len(times)), []
+    x = start
+    weights = np.ones(len(times))
+    tables = []
     for _ in range(_REWEIGHTINGS):
         bounds = start - 4, start + 4  # no term may vanish, or run away
         x = least_squares(misfits, x, slopes, bounds, max_nfev=_STEPS, args=(weights,)).x

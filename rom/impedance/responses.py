@@ -51,7 +51,8 @@ class StepResponses:
 
     def values(self, times: Array, duty: float = 0.0) -> Array:
         """Each output (q, p, T) at the end of a pulse, which repeats if it has a duty cycle."""
-        q, curves = self.system.rows.shape[1], self._curves
+        q = self.system.rows.shape[1]
+        curves = self._curves
         values = np.empty((q, self.direct.shape[1], len(times)))
         for first in range(0, len(times), _TIMES_AT_ONCE):
             part = slice(first, first + _TIMES_AT_ONCE)
@@ -65,8 +66,11 @@ class StepResponses:
 
     def errors(self, times: Array) -> Array:
         """Bound the error (q, p, T) of `values`. An extreme moves no more than its worst node."""
-        margin, curves, (m, p) = self.margin, self._curves, self._curves.gains.shape
-        on_states, on_inputs = margin.residual[0, :, :m], margin.residual[0, :, m : m + p]
+        margin = self.margin
+        curves = self._curves
+        (m, p) = self._curves.gains.shape
+        on_states = margin.residual[0, :, :m]
+        on_inputs = margin.residual[0, :, m : m + p]
         residual = curves._replace(rows=on_states @ self.modes.shapes, jumps=on_inputs)
         edges = edges_for(curves.rates, None)
         paths = variation(residual, edges, None, as_vector=True)[0, :, 1:]
@@ -76,7 +80,8 @@ class StepResponses:
         ends = np.linalg.norm(ends, axis=0) + round_off[:, None]
         largest = (ends[:, :-1] + ends[:, 1:] + paths) / 2
 
-        felt, is_finite = ends[:, -1:].repeat(len(times), axis=1), np.isfinite(times)
+        felt = ends[:, -1:].repeat(len(times), axis=1)
+        is_finite = np.isfinite(times)
         shares = memory(margin.ladder(_NO_PARAMETERS, None), edges[1:], times[is_finite])
         felt[:, is_finite] = np.sqrt(largest**2 @ shares)
 
@@ -144,7 +149,8 @@ class Impedance:
         for j, source in enumerate(self._labels.input_names):
             for i, output in enumerate(self._labels.outputs):
                 for ending, numbers in ("", self.values), ("_error", self.error):
-                    if (name := f"{output}/{source}{ending}") in columns:
+                    name = f"{output}/{source}{ending}"
+                    if name in columns:
                         raise ValueError(f"two columns would be {name!r}: rename {source!r}")
                     columns[name] = numbers[i, j]
         return columns

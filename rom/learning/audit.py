@@ -47,8 +47,10 @@ def audit(
     system: System, horizon: int, amplitudes: Array, initial_states: Array, rng: np.random.Generator
 ) -> Audit:
     """Test the solver at its inputs' `amplitudes` (p,) and on `initial_states` (r, N)."""
-    n, p = system.solver.n_states, system.solver.n_inputs
-    rough, idle = rng.standard_normal((2, n)), np.zeros((2, p))
+    n = system.solver.n_states
+    p = system.solver.n_inputs
+    rough = rng.standard_normal((2, n))
+    idle = np.zeros((2, p))
     first = system.solver.query(rough, idle[:, :, None])
     _check_first_column(first, rough)
     answers = first[:, :, 1]
@@ -85,7 +87,8 @@ def defects(found: Array, expected: Array, sizes: Array) -> tuple[float, float]:
     The first is what the bounds must allow for. The second is what a solver is judged by, so that
     one with a large ‖A‖ is not blamed for its round-off.
     """
-    misses, sizes = row_norms(found - expected), np.maximum(sizes, 1e-140)
+    misses = row_norms(found - expected)
+    sizes = np.maximum(sizes, 1e-140)
     return (misses / sizes).max(), (misses / np.maximum(sizes, row_norms(expected))).max()
 
 
@@ -118,7 +121,8 @@ def _superpose(system: System, pairs: list[tuple[Array, Array]]) -> float:
     states, inputs = (np.array(part) for part in zip(*pairs, strict=True))
     flat = np.concatenate(states), np.concatenate(inputs)
     effects = (system.solver.step(*flat) - system.offset).reshape(states.shape)
-    sizes, offset = system.sizes(*flat).reshape(-1, 2), np.linalg.norm(system.offset)
+    sizes = system.sizes(*flat).reshape(-1, 2)
+    offset = np.linalg.norm(system.offset)
 
     noise = 0.0
     for scale in _SCALES:
@@ -147,7 +151,8 @@ def _check_runs(
     system: System, horizon: int, amplitudes: Array, initial_states: Array, rng: np.random.Generator
 ) -> CheckRuns:
     """Two runs as long as memory allows: one from a state in use, and one from a rough state."""
-    n, p = system.solver.n_states, system.solver.n_inputs
+    n = system.solver.n_states
+    p = system.solver.n_inputs
     steps = max(4, min(horizon, max(128, piece_length(1, n))))
     signals = [mixed_signals(p, steps, rng), rng.uniform(-1, 1, (p, steps))]
     inputs = amplitudes[:, None] * np.array(signals)
@@ -156,7 +161,8 @@ def _check_runs(
     initial = np.array([in_use, size / np.sqrt(n) * rng.standard_normal(n)])
     states = system.solver.query(initial, inputs)
     states[:, :, 0] = initial
-    if (gain := np.abs(states[:, :, -1]).max() / size) > 1e20:
+    gain = np.abs(states[:, :, -1]).max() / size
+    if gain > 1e20:
         raise explosion(f"a run grows {gain:.1e} times in {steps} steps")
     return CheckRuns(inputs, states)
 
@@ -166,7 +172,8 @@ def _restart(system: System, runs: CheckRuns, noise: float, rng: np.random.Gener
     last = runs.inputs.shape[2] - 1
     steps = np.concatenate([[1, 2, last, last], rng.integers(1, last + 1, _RESTARTS)])
     which = (np.arange(len(steps)) + 1) % 2
-    states, inputs = runs.states[which, :, steps], runs.inputs[which, :, steps]
+    states = runs.states[which, :, steps]
+    inputs = runs.inputs[which, :, steps]
     fresh = system.solver.step(states, inputs)
     allowed, defect = defects(fresh, runs.states[which, :, steps + 1], system.sizes(states, inputs))
     if defect > min(NOISE_LIMIT, max(1e-10, 1000 * noise)):

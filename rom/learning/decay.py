@@ -62,7 +62,8 @@ class Continuation:
         """The model on the `late` states of `runs` (r, N). Each direction costs a solver step."""
         u = late.modes()[0][:, :_MOST_DIRECTIONS].T @ late.vectors
         images = system.free_runs(u, 1)[:, :, 0]
-        a, starts = u @ images.T, runs @ u.T
+        a = u @ images.T
+        starts = runs @ u.T
         outside = float(np.linalg.norm(runs - starts @ u))
         return cls(a, starts, outside, triangle((images - a.T @ u).T), allowance * np.sqrt(len(a)))
 
@@ -79,7 +80,8 @@ class Continuation:
         """Whether the model shows that the solver would not contract within so many steps."""
         rates, shapes = np.linalg.eig(self.a)
         slowest = int(np.abs(rates).argmax())
-        if (rate := abs(rates[slowest])) >= 1:  # a Galerkin model may grow where A does not
+        rate = abs(rates[slowest])
+        if rate >= 1:  # a Galerkin model may grow where A does not
             return bool(np.linalg.norm(self.residual @ shapes[:, slowest]) < 1e-3)
         return bool(np.log(np.linalg.norm(self.starts) / CONTRACTED) > steps * (1 - rate))
 
@@ -88,8 +90,10 @@ class Continuation:
 
         `dropped` has the norm, over s, of what was taken out of the runs at earlier steps.
         """
-        done, length = len(xi) - 1, self._steps_to_run(otherwise=100 * len(xi))
-        squares, model = np.zeros((2, length + 1)), Recurrence(self.a, np.empty((len(self.a), 0)))
+        done = len(xi) - 1
+        length = self._steps_to_run(otherwise=100 * len(xi))
+        squares = np.zeros((2, length + 1))
+        model = Recurrence(self.a, np.empty((len(self.a), 0)))
         for start in self.starts:
             for steps, x, _ in model.chunks(start, np.empty((0, length))):
                 squares[:, steps] += row_norms(x) ** 2, row_norms(x @ self.residual.T) ** 2
@@ -98,9 +102,11 @@ class Continuation:
         misses = np.append(np.zeros(done), residuals + self.noise * sizes)
         for step, norm in [*dropped.items(), (done, self.outside)]:
             misses[step - 1] += norm
-        if (longer := with_feedback(np.append(xi, sizes[1:]), misses, first=done + 1)) is None:
+        longer = with_feedback(np.append(xi, sizes[1:]), misses, first=done + 1)
+        if longer is None:
             return xi
-        if (low := np.flatnonzero(longer[done:] < CONTRACTED)).size:
+        low = np.flatnonzero(longer[done:] < CONTRACTED)
+        if low.size:
             return longer[: done + low[0] + 1]
         # Later bounds are powers of the last ξ, so end where that grows least for each step.
         rates = np.log(longer[done:]) / np.arange(done, len(longer))
@@ -108,9 +114,11 @@ class Continuation:
 
     def _steps_to_run(self, otherwise: int) -> int:
         """A power of two after which the runs are well below `CONTRACTED`, if there is one."""
-        power, steps = self.a, 1
+        power = self.a
+        steps = 1
         while steps < LONGEST and np.abs(power).max() < 1e6:
             if np.linalg.norm(self.starts @ power.T) <= 0.4 * CONTRACTED:
                 return steps
-            power, steps = power @ power, 2 * steps
+            power = power @ power
+            steps = 2 * steps
         return min(steps, otherwise)

@@ -43,7 +43,8 @@ def explore(
 
     `starts` (r, N) are the initial states to train on. Return the selection, and its basis (N, m).
     """
-    responses, progress = _Responses(study, training, starts), study.progress
+    responses = _Responses(study, training, starts)
+    progress = study.progress
     growth = study.random_runs.growth(allowance_for(study.noise), study.floor)
     period = growth.period if growth.contracts else goal.horizon
     longest = max(goal.horizon, min(period, MOST_HORIZONS * goal.horizon))
@@ -71,13 +72,17 @@ class _Responses:
     """The impulse responses `Aˡ B` and `Aˡ w[0]`, and their span."""
 
     def __init__(self, study: Study, training: Training, starts: Array) -> None:
-        self._study, self._channels, self._rng = study, training.channels, training.rng
+        self._study = study
+        self._channels = training.channels
+        self._rng = training.rng
         sources = np.vstack([self._channels.columns[self._channels.active > 0], starts])
-        norms, n = row_norms(sources), sources.shape[1]
+        norms = row_norms(sources)
+        n = sources.shape[1]
         self.front = sources[norms > 0] / norms[norms > 0, None]  # where each response has got to
         self.span = Span(n)
         self.span.add(self.front, _NEGLIGIBLE)
-        self._steps, self._peak = 0, 1.0
+        self._steps = 0
+        self._peak = 1.0
         self._images = np.empty((0, n))  # A applied to each vector of the span
 
     def run_until(self, steps: int, least_rank: int) -> None:
@@ -97,9 +102,13 @@ class _Responses:
 
     def reference(self, outputs: Outputs) -> tuple[Reference, Array]:
         """Return the model on all directions found, by weight, and those directions (m, m)."""
-        u, study, channels = self.span.vectors, self._study, self._channels
-        system, columns = study.system, channels.columns
-        if len(new := u[len(self._images) :]):
+        u = self.span.vectors
+        study = self._study
+        channels = self._channels
+        system = study.system
+        columns = channels.columns
+        new = u[len(self._images) :]
+        if len(new):
             self._images = np.vstack([self._images, system.free_runs(new, 1)[:, :, 0]])
         kept = np.vstack([self._images @ u.T, columns @ u.T])
 

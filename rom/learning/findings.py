@@ -31,7 +31,8 @@ def early_refusal(
 
     def watch(xi: Array) -> None:
         known = np.append(1.0, xi[1:])
-        if (least := 0.9 * convolve_above(known, noise).max()) > goal.tol:
+        least = 0.9 * convolve_above(known, noise).max()
+        if least > goal.tol:
             guessed = np.pad(known, (0, max(0, len(noise) - len(known))), "edge")
             likely = max(least, 4 * convolve_above(guessed, noise).max())
             raise CertificationError(
@@ -100,7 +101,8 @@ def level_notes(main: Reduction, runs: Sequence[Run]) -> list[str]:
     for run in runs if n > 1 else ():
         with np.errstate(over="ignore", invalid="ignore"):
             states = main.reference.simulate(m, run)
-            sizes, mean = row_norms(states.T), means @ states[:, -1]
+            sizes = row_norms(states.T)
+            mean = means @ states[:, -1]
         if abs(mean) * np.sqrt(n) > 0.98 * sizes[-1] > 0.49 * sizes.max():
             return [
                 f"A constant level of about {mean:.3g} dominates the state, and tol and the "
@@ -112,7 +114,8 @@ def level_notes(main: Reduction, runs: Sequence[Run]) -> list[str]:
 
 def check_against(runs: CheckRuns, main: Reduction, frame: Frame) -> None:
     """Real runs must lie within the bounds, also within the far tighter ones of the reference."""
-    basis, reference = main.basis, main.reference
+    basis = main.basis
+    reference = main.reference
     length = piece_length(4, len(basis))
     for inputs, states in zip(runs.inputs, runs.states, strict=True):
         run = Run.from_state(states[:, 0], basis, frame.baseline(0.0).inputs(inputs))
@@ -121,7 +124,8 @@ def check_against(runs: CheckRuns, main: Reduction, frame: Frame) -> None:
             steps = slice(first, first + length)
             with np.errstate(over="ignore", invalid="ignore"):
                 errors = row_norms((states[:, steps] - basis @ result.reduced[:, steps]).T)
-            if (broken := errors > result.upper[steps]).any():
+            broken = errors > result.upper[steps]
+            if broken.any():
                 k = int(broken.argmax())
                 raise CertificationError(
                     f"a real run breaks the bounds: at step {first + k} the error is "

@@ -48,7 +48,8 @@ class RandomRuns:
         shares = failure_probability / 2 / np.array([horizon, MOST_HORIZONS * horizon + LONGEST])
         self._count = max(16, 2 * math.ceil(-0.7 * math.log10(2 * shares[0])))  # keeps s near 1
         self._divisor, self._later_divisor = np.sqrt(2 * gammaincinv(self._count / 2, shares))
-        self._system, self._horizon = system, horizon
+        self._system = system
+        self._horizon = horizon
         self._runs = rng.standard_normal((self._count, system.solver.n_states))
         self._dropped: dict[int, float] = {}  # ‖E‖ at each step k
         self._xi = largest_singular_values(gram_matrices(self._runs[:, :, None])) / self._divisor
@@ -59,7 +60,8 @@ class RandomRuns:
 
         Each time that the runs have doubled in length, a model tries to finish them (`decay.py`).
         """
-        horizon, divisor = self._horizon, self._later_divisor
+        horizon = self._horizon
+        divisor = self._later_divisor
         halvings = max(0, math.floor(math.log2(horizon / _FIRST_MODEL)))
         for doublings in range(-halvings, MOST_HORIZONS.bit_length()):
             late = self._run_until(int(horizon * 2.0**doublings), max(1e-8, allowance), watch)
@@ -93,7 +95,8 @@ class RandomRuns:
     def _run_until(self, steps: int, negligible: float, watch: Callable[[Array], object]) -> Span:
         """Run on, unless ξ contracts first. Return the span of the second half of the runs."""
         n = self._system.solver.n_states
-        late, stride = Span(n), max(1, steps // (2 * _LATE_SNAPSHOTS))
+        late = Span(n)
+        stride = max(1, steps // (2 * _LATE_SNAPSHOTS))
         while (done := self.steps) < steps and not (done and self._xi[-1] < CONTRACTED):
             if done >= max([_FIRST_DROP, *(2 * step for step in self._dropped)]):
                 self._drop_small_runs()
@@ -101,7 +104,8 @@ class RandomRuns:
             states = self._system.free_runs(self._runs, length)
             norms = largest_singular_values(gram_matrices(states))
             self._append(norms, self._divisor if done < self._horizon else self._later_divisor)
-            self._runs, self.steps = states[:, :, -1].copy(), done + length
+            self._runs = states[:, :, -1].copy()
+            self.steps = done + length
             _refuse_explosion(self._xi, finished=self.steps == self._horizon)
             watch(self._xi)
 

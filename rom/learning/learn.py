@@ -99,7 +99,8 @@ def _examine(
 ) -> tuple[Study, Audit]:
     """Audit the solver, measure its noise, and bound its growth."""
     progress.begin("audit")
-    p, given = solver.n_inputs, task.asked.training
+    p = solver.n_inputs
+    given = task.asked.training
     amplitudes = usual_amplitudes(given, task.asked.labels)
     system = measure_system(solver, amplitudes)
     if not len(system.gains) and not task.starts.any() and not task.problem.level:
@@ -126,9 +127,13 @@ def _reduce(
     study: Study, audited: Audit, task: _Task, rng: np.random.Generator, *, with_level: bool
 ) -> Model:
     """Explore the solver's responses, and choose the model within them."""
-    system, problem, asked, goal = study.system, task.problem, task.asked, task.goal
+    system = study.system
+    problem = task.problem
+    asked = task.asked
+    goal = task.goal
     frame = Frame(problem.outputs.feedthrough, "offset" if system.has_offset else None)
-    channels, outputs = system.channels, problem.outputs
+    channels = system.channels
+    outputs = problem.outputs
     if with_level:
         frame, channels = frame_with_level(study, problem, task.horizon)
     if asked.max_error is not None:
@@ -178,7 +183,8 @@ def _reduce(
 
 def _limits(study: Study, frame: Frame, task: _Task) -> Limits:
     """The inputs' ranges; or, for a guarantee that may yet be asked for, ones of equal effect."""
-    labels, p = task.asked.labels, study.system.solver.n_inputs
+    labels = task.asked.labels
+    p = study.system.solver.n_inputs
     ranges = frame.baseline().rest_inputs + np.outer([-1, 1], study.system.channels.balanced[:p])
     if has_ranges(labels):
         ranges = range_array(with_ranges(labels, None))
@@ -188,7 +194,8 @@ def _limits(study: Study, frame: Frame, task: _Task) -> Limits:
 
 def _runs_with_a_level(training: Training, starts: Array) -> list[Run]:
     """The training runs that a start, an offset or an input that is all but constant may fill."""
-    rest, idle = np.zeros(starts.shape[1]), training.held(training.idle)
+    rest = np.zeros(starts.shape[1])
+    idle = training.held(training.idle)
     runs = [Run(start, 0.0, idle) for start in starts]
     if training.constant_matters:
         runs.append(Run(rest, 0.0, idle))

@@ -27,9 +27,12 @@ _DRIFT_TOL = 1e-7  # of the drift, which may be far larger than the response to 
 
 def frame_with_level(study: Study, problem: Description, horizon: int) -> tuple[Frame, Channels]:
     """Return the frame of a problem that steps with matrices, and the channels to learn."""
-    system, ones, origin = study.system, np.ones(problem.n_states), problem.level_inputs
+    system = study.system
+    ones = np.ones(problem.n_states)
+    origin = problem.level_inputs
     column = system.solver.step(ones[None], origin[None])[0] - ones
-    size, moved = float(system.sizes(ones[None], origin[None])[0]), float(np.linalg.norm(column))
+    size = float(system.sizes(ones[None], origin[None])[0])
+    moved = float(np.linalg.norm(column))
     slip = 2 * allowance_for(study.noise) * size
     base = Base(ones, problem.outputs.of(ones[:, None]), origin, problem.level, slip)
     frame = Frame(problem.outputs.feedthrough, base=base)

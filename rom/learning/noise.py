@@ -50,7 +50,8 @@ def measure_floor(system: System, audit: Audit, amplitudes: Array) -> float:
     It comes from an absolute tolerance, a fixed number of decimals, a dead band, or underflow.
     One step is from the middle of a run, and the others are from zero, with each input alone.
     """
-    state, g = audit.runs.states[0, :, -2], audit.runs.inputs[0, :, -1]
+    state = audit.runs.states[0, :, -2]
+    g = audit.runs.inputs[0, :, -1]
     scales = _SHRINK ** -np.arange(14.0 if audit.single_precision else 21.0)[:, None]
 
     def unexplained(start: Array, inputs: Array, scales: Array) -> float:
@@ -79,8 +80,10 @@ def noise_of_each_input(
     solver can ignore it long after it has begun to matter. So we repeat the steps from `states`
     (r, N) with `inputs` (r, p), and change one input by less and less.
     """
-    p, channels = system.solver.n_inputs, system.channels
-    answers, sizes = system.solver.step(states, inputs), system.sizes(states, inputs)
+    p = system.solver.n_inputs
+    channels = system.channels
+    answers = system.solver.step(states, inputs)
+    sizes = system.sizes(states, inputs)
 
     def error(step: int, j: int, shares: Array) -> float:
         """Change input j so that the answer should move by these shares of the step's size."""
@@ -116,7 +119,9 @@ def noise_on_easy_steps(
     an eigenvector, one Krylov iteration is almost exact. We build both from the `basis` (m, N),
     whose `images` under A give the right answers. `typical` (m,) is a general direction in it.
     """
-    p, channels, a = system.solver.n_inputs, system.channels, basis @ images.T
+    p = system.solver.n_inputs
+    channels = system.channels
+    a = basis @ images.T
     # Values of all channels: `idle` has only the constant, if any, and `driven` also every input.
     idle = (np.arange(len(channels.gains)) >= p).astype(float)
     driven = np.where(idle, 1, channels.balanced * (system.gains.max() if system.has_offset else 1))
@@ -137,8 +142,10 @@ def noise_on_easy_steps(
     near_mode *= max(1, size) * (1e9 if system.has_offset else 1)
 
     if len(shares):
-        x, g = np.vstack([near_mode, near_steady]), np.repeat([idle, driven], len(shares), axis=0)
-        found, expected = system.solver.step(x @ basis, g[:, :p]), x @ images + g @ channels.columns
+        x = np.vstack([near_mode, near_steady])
+        g = np.repeat([idle, driven], len(shares), axis=0)
+        found = system.solver.step(x @ basis, g[:, :p])
+        expected = x @ images + g @ channels.columns
         measured, defect = defects(found, expected, system.sizes(x @ basis, g[:, :p]))
         if defect > NOISE_LIMIT:
             raise CertificationError(

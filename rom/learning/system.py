@@ -34,7 +34,8 @@ class Channels:
 
     def with_constant(self, column: Array, gain: float) -> "Channels":
         """The same inputs, and a constant one."""
-        columns, gains = np.vstack([self.columns, column]), np.append(self.gains, gain)
+        columns = np.vstack([self.columns, column])
+        gains = np.append(self.gains, gain)
         return Channels(columns, gains, np.append(self.amplitudes, 1.0), self.n_inputs)
 
 
@@ -68,7 +69,8 @@ class System:
 
     def free_runs(self, initial: Array, steps: int) -> Array:
         """Return Aˡ applied to `initial` (m, N) for l = 1, ..., steps, as (m, N, steps)."""
-        runs, p = len(initial), self.solver.n_inputs
+        runs = len(initial)
+        p = self.solver.n_inputs
         if not self.has_offset:
             return self.solver.query(initial, no_inputs(runs, p, steps))[:, :, 1:]
         norms = row_norms(initial)
@@ -82,9 +84,11 @@ class System:
 
 def measure_system(solver: Solver, amplitudes: Array) -> System:
     """Find the offset and B, by one step from zero for each input at its usual amplitude."""
-    n, p = solver.n_states, solver.n_inputs
+    n = solver.n_states
+    p = solver.n_inputs
     first = solver.step(np.zeros((p + 1, n)), np.vstack([np.zeros(p), np.diag(amplitudes)]))
-    offset, effects = first[0], first[1:] - first[0]
+    offset = first[0]
+    effects = first[1:] - first[0]
     size = float(np.linalg.norm(offset))
     if size and p:
         amplitudes = amplitudes * np.maximum(

@@ -39,8 +39,11 @@ class Training:
         those states' coordinates, and `missed` (r,) the norms of what the basis misses of them.
         `period` is the number of steps in which the solver forgets its past.
         """
-        p, idle, rest = self.channels.n_inputs, self.idle, np.zeros(starts.shape[1])
-        units, has_constant = np.eye(len(idle))[:p], len(idle) > p
+        p = self.channels.n_inputs
+        idle = self.idle
+        rest = np.zeros(starts.shape[1])
+        units = np.eye(len(idle))[:p]
+        has_constant = len(idle) > p
 
         levels = list(units + idle) if self.with_steps else []
         if has_constant and (self.constant_matters or not p):

@@ -39,7 +39,8 @@ def case_of(main: Reduction, frame: Frame, schedule: Schedule, initial: Initial)
 
 def _start(main: Reduction, frame: Frame, initial: Initial, steps: int) -> tuple[float, Run]:
     """The level beneath a run, and the run's start without it."""
-    basis, own_level = main.basis, frame.baseline().level
+    basis = main.basis
+    own_level = frame.baseline().level
     rest = Run(np.zeros(basis.shape[1]), 0.0, np.empty(0))
     if initial is None:
         return own_level, rest
@@ -67,12 +68,15 @@ def _start(main: Reduction, frame: Frame, initial: Initial, steps: int) -> tuple
 
 def cautions(labels: Labels, audited: Array | None, case: Case, size: float) -> list[str]:
     """What to warn of, after a run whose largest state has the norm `size`."""
-    found, inputs = [], case.schedule.extent
-    if outside := out_of_range(labels, inputs):
+    found = []
+    inputs = case.schedule.extent
+    outside = out_of_range(labels, inputs)
+    if outside:
         found.append(outside)
     if audited is not None:
         reached = np.append(np.abs(inputs).max(axis=1, initial=0), size)
-        if doubt := beyond_the_audit(labels, audited, reached):
+        doubt = beyond_the_audit(labels, audited, reached)
+        if doubt:
             found.append(
                 f"this run is larger than any that was audited: {doubt}. Learn again with this run "
                 "in inputs or --inputs, and its start in initial_states"

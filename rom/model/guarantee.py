@@ -149,7 +149,8 @@ def past_the_evidence(main: Reduction, frame: Frame, report: Report, steps: int)
 
 def drift_error(frame: Frame, steps: int | None) -> Array | float:
     """What the drift of the problem's start adds to each guarantee."""
-    if (drift := frame.baseline().drift) is None:
+    drift = frame.baseline().drift
+    if drift is None:
         return 0.0
     limits = Limits(np.array([frame.baseline().level]), np.zeros(1), steps)
     return worst_case(_watching_nodes(drift), drift.order, limits).error

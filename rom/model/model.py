@@ -137,9 +137,8 @@ class Model(Labelled):
         promise = guarantee(self._main, self._frame, labels, self.report, steps)
         if self._audited is None:
             return promise
-        if doubt := beyond_the_audit(
-            labels, self._audited, np.abs(range_array(labels)).max(axis=0)
-        ):
+        doubt = beyond_the_audit(labels, self._audited, np.abs(range_array(labels)).max(axis=0))
+        if doubt:
             doubt = f"The ranges are wider than what was audited: {doubt}. Learn again with them."
             warnings.warn(doubt, stacklevel=2)
             return replace(promise, _grounds=f"{promise._grounds} {doubt}")
@@ -158,7 +157,8 @@ class Model(Labelled):
         Model
         """
         reference = self._main.reference
-        if (order := count(order, "order")) > reference.size:
+        order = count(order, "order")
+        if order > reference.size:
             raise ValueError(
                 f"order {order} is above the {reference.size} directions that this model keeps: "
                 f"{'fit' if self.report.is_fitted else 'learn'} again with order={order}"

@@ -112,7 +112,8 @@ def predict(
     main: Reduction, frame: Frame, labels: Labels, case: Case, every: int
 ) -> tuple[Prediction, float]:
     """Run the small model beside its reference. Also return the largest norm of a state."""
-    runner, steps = _Runner(main, frame, case), case.schedule.steps
+    runner = _Runner(main, frame, case)
+    steps = case.schedule.steps
     tally = Tally(signs_of(main.reference.readout.extremes, len(labels.outputs)))
     kept = thinned(runner.results(), steps, every, tally)
     known = runner.layers if every == 1 and steps <= STRETCH else []
@@ -124,9 +125,14 @@ class _Runner:
     """One pass through a run, a stretch at a time. `layers` are those of the last stretch."""
 
     def __init__(self, main: Reduction, frame: Frame, case: Case) -> None:
-        self._main, self._frame, self._case, self.size = main, frame, case, 0.0
-        baseline, schedule = case.baseline, case.schedule
-        self._level, steps = float(baseline.level), schedule.steps
+        self._main = main
+        self._frame = frame
+        self._case = case
+        self.size = 0.0
+        baseline = case.baseline
+        schedule = case.schedule
+        self._level = float(baseline.level)
+        steps = schedule.steps
 
         def all_inputs() -> Iterator[Array]:
             return (baseline.inputs(schedule.stretch(span)) for span in spans(steps))
@@ -135,7 +141,8 @@ class _Runner:
             return (np.full((1, x.stop - x.start), float(baseline.level)) for x in spans(steps))
 
         self._followers = [Follower(main, case.start, steps, all_inputs)]
-        if drift := baseline.drift:
+        drift = baseline.drift
+        if drift:
             self._followers.append(Follower(drift, drift_run(drift, self._level, 0), steps, levels))
         self._spans = spans(steps, max(STRETCH, 2 * max(x.memory for x in self._followers)))
 
@@ -154,20 +161,25 @@ class _Runner:
             yield rows[:, span.start > 0 :]
 
     def _simulate(self, inputs: Array) -> None:
-        main, baseline = self._main, self._case.baseline
+        main = self._main
+        baseline = self._case.baseline
         reduced = self._followers[0].simulate(baseline.inputs(inputs))
         self.layers = [_Layer(main.basis[:, : main.order], main.reference.readout, reduced)]
-        if base := baseline.base:
+        base = baseline.base
+        if base:
             levels = np.broadcast_to(self._level, (1, reduced.shape[1]))
             self.layers.append(_Layer(base.start[:, None], base.readout, levels))
-            if drift := base.drift:
+            drift = base.drift
+            if drift:
                 own = self._followers[1].simulate(levels[:, 1:])
                 self.layers.append(
                     _Layer(drift.basis[:, : drift.order], drift.reference.readout, own)
                 )
 
     def _bounded(self, inputs: Array, on_nodes: bool) -> Array:
-        layers, basis, baseline = self.layers, self._main.basis, self._case.baseline
+        layers = self.layers
+        basis = self._main.basis
+        baseline = self._case.baseline
         outputs, output_error = _linear_outputs(layers, self._frame, baseline, inputs)
         extremes = _Extremes(layers[0].readout, layers, outputs, output_error)
         largest = np.empty(outputs.shape[1])
@@ -180,7 +192,9 @@ class _Runner:
         result = self._followers[0].compare(layers[0].coordinates, on_gap)
         self.size = max(self.size, float(result.size.max()))
         output_error += result.output_distance + result.margins.outputs
-        upper, lower, node_margin = result.upper, _lower(result), result.margins.node
+        upper = result.upper
+        lower = _lower(result)
+        node_margin = result.margins.node
 
         if baseline.drift:  # its whole error is to the main model what a margin is
             drifted = self._followers[1].compare(layers[-1].coordinates)
@@ -190,9 +204,11 @@ class _Runner:
             output_error += drifted.output_distance + drifted.margins.outputs
             for extreme in layers[0].readout.extremes:
                 output_error[extreme.output] += drifted.distance
-        if base := baseline.base:
+        base = baseline.base
+        if base:
             round_off = EVALUATION * abs(self._level) * np.linalg.norm(base.start)
-            upper, lower = upper + round_off, lower - round_off
+            upper = upper + round_off
+            lower = lower - round_off
             node_margin = node_margin + round_off
         if on_nodes:
             return np.fmin(largest + node_margin, upper)[None]
@@ -213,7 +229,8 @@ def _linear_outputs(
     sizes = np.zeros_like(outputs)
     for layer in layers[1:]:
         outputs += layer.readout.linear(layer.coordinates)
-    if base := baseline.base:
+    base = baseline.base
+    if base:
         sizes += abs(baseline.level) * (np.abs(base.readout.rows) + np.abs(base.readout.lagged))
     if frame.feedthrough.any():
         first = inputs[:, :1] if inputs.size else baseline.rest_inputs[:, None]
@@ -240,11 +257,13 @@ class _Extremes:
         known = np.hstack([x.readout.nodes[:, : len(x.coordinates)] for x in self.layers])
         distances = row_norms(gap)
         for output, sign, nodes in self.readout.extremes:
-            rows, gap_rows = sign * known[nodes], sign * self.readout.nodes[nodes, : gap.shape[1]]
+            rows = sign * known[nodes]
+            gap_rows = sign * self.readout.nodes[nodes, : gap.shape[1]]
             reach = 2 * row_norms(gap_rows - gap_rows.mean(axis=0)).max()
             for part in _parts(len(gap), len(rows)):
                 values = rows @ coordinates[:, part]
-                top, agree = values.max(axis=0), distances[part] == 0
+                top = values.max(axis=0)
+                agree = distances[part] == 0
                 # Only a node that comes this close can be the reference model's extreme.
                 close = np.where(agree, np.inf, top - reach * distances[part])
                 rivals = ~(values < close).all(axis=1)

@@ -22,13 +22,18 @@ from .frame import Base, Frame
 
 def read_parts(head: Head, file: Section) -> tuple[Reduction, Frame, Array | None]:
     """Read the reference model, the frame, and the sizes that the audit tried."""
-    report, extremes, constant = head.report, head.extremes, head.constant
-    n, p, q = report.n_states, len(head.labels.inputs), len(head.labels.outputs)
+    report = head.report
+    extremes = head.extremes
+    constant = head.constant
+    n = report.n_states
+    p = len(head.labels.inputs)
+    q = len(head.labels.outputs)
     main = _reduction(file, n, p + bool(constant), q, extremes)
     if (main.order, main.reference.size) != (report.order, report.reference_order):
         raise ValueError("its report and its arrays disagree on the order")
     base = None
-    if (part := file.within("base.")).has("field"):
+    part = file.within("base.")
+    if part.has("field"):
         drift = file.within("drift.")
         base = Base(
             start=part.signed("field", n),
@@ -52,7 +57,9 @@ def _reduction(
     file: Section, n: int, p: int, q: int, extremes: tuple[ExtremeNodes, ...]
 ) -> Reduction:
     b = file.signed("b", None, p)
-    m, recorded, shortcut = len(b), file.within("recorded."), file.within("shortcut.")
+    m = len(b)
+    recorded = file.within("recorded.")
+    shortcut = file.within("shortcut.")
     margin: Margin
     faster = None
     if recorded.has("steps"):

@@ -33,13 +33,16 @@ def realize(main: Reduction, frame: Frame, labels: Labels) -> Realization:
     realization = _at_level(main, frame, labels, None)
     if not (frame.base and main.reference.margin.takes_any_start):
         return realization
-    own, unit = frame.base.level, _at_level(main, frame, labels, 1.0)
+    own = frame.base.level
+    unit = _at_level(main, frame, labels, 1.0)
     return replace(realization, starts=Starts(own, (own, own), unit))
 
 
 def _at_level(main: Reduction, frame: Frame, labels: Labels, start: float | None) -> Realization:
     baseline = frame.baseline(start)
-    level, p, q = baseline.level, len(labels.inputs), len(labels.outputs)
+    level = baseline.level
+    p = len(labels.inputs)
+    q = len(labels.outputs)
     parts = [part for part in (main, baseline.drift) if part]
     a = block_diag(*(part.reference.a[: part.order, : part.order] for part in parts))
     driven = block_diag(*(part.reference.b[: part.order] for part in parts))
@@ -60,19 +63,26 @@ def _at_level(main: Reduction, frame: Frame, labels: Labels, start: float | None
     d = np.pad(frame.feedthrough, ((0, len(nodes)), (0, 0)))
 
     # The rows of each output, in the order of the outputs.
-    chosen, outputs = list[int](), list[int | Peak]()
+    chosen = list[int]()
+    outputs = list[int | Peak]()
     extremes = {extreme.output: extreme for extreme in main.reference.readout.extremes}
     for i in range(q):
         first = len(chosen)
-        if extreme := extremes.get(i):
+        extreme = extremes.get(i)
+        if extreme:
             chosen += range(q + extreme.nodes.start, q + extreme.nodes.stop)
         else:
             chosen.append(i)
         outputs.append(Peak(slice(first, len(chosen)), extreme.sign) if extreme else first)
-    c, d, offset = c[chosen], d[chosen], offset[chosen]
+    c = c[chosen]
+    d = d[chosen]
+    offset = offset[chosen]
     if not q:
         n = main.order
-        c, d, offset, outputs = np.eye(n, len(a)), np.zeros((n, p)), np.zeros(n), [*range(n)]
+        c = np.eye(n, len(a))
+        d = np.zeros((n, p))
+        offset = np.zeros(n)
+        outputs = [*range(n)]
         labels = replace(labels, outputs=numbered("x", n), output_units=(None,) * n)
 
     return Realization(

@@ -44,7 +44,9 @@ class Tally:
     """The extremes of a run's results, gathered a stretch at a time."""
 
     def __init__(self, signs: Array) -> None:
-        self.signs, self.steps, self._seen = signs, np.zeros(len(signs), int), 0
+        self.signs = signs
+        self.steps = np.zeros(len(signs), int)
+        self._seen = 0
         self.peaks, self.ceilings = np.full((2, len(signs)), -np.inf)
         self.highest: Any = -np.inf
 
@@ -80,8 +82,10 @@ def thinned(
             continue
         if not first:
             kept = np.empty((len(columns), -(-steps // every) + 1))
-        some, place = columns[:, -first % every :: every], -(-first // every)
-        kept[:, place : place + some.shape[1]], kept[:, -1] = some, columns[:, -1]
+        some = columns[:, -first % every :: every]
+        place = -(-first // every)
+        kept[:, place : place + some.shape[1]] = some
+        kept[:, -1] = columns[:, -1]
         first += columns.shape[1]
         if tally and every > 1:
             tally.add(columns)
@@ -127,10 +131,12 @@ class Series:
     @property
     def peaks(self) -> dict[str, Peak]:
         """By output, the `value`, `error`, `time` and `date` of its peak over all steps."""
-        tally, peaks = self._extremes, {}
+        tally = self._extremes
+        peaks = {}
         dates = self._schedule.dates_at(tally.steps)
         for i, name in enumerate(self._labels.outputs):
-            top, sign = float(tally.peaks[i]), float(tally.signs[i])
+            top = float(tally.peaks[i])
+            sign = float(tally.signs[i])
             error = float(np.fmin(float(tally.ceilings[i]) - top + np.spacing(abs(top)), np.inf))
             date = None if dates is None else dates.tolist()[i]
             peaks[name] = Peak(sign * top, error, self._dt * int(tally.steps[i]), date, sign < 0)
@@ -152,7 +158,8 @@ class Series:
         """
         columns: dict[str, NDArray[Any]] = {"t": self.time}
         names = self._names()
-        if (dates := self._schedule.dates_at(self._columns(self._every))) is not None:
+        dates = self._schedule.dates_at(self._columns(self._every))
+        if dates is not None:
             columns["date" if "date" not in names else "date of the step"] = dates
         return columns | {name: self._kept[row] for name, row in names.items()}
 
@@ -171,8 +178,10 @@ class Series:
             parameters), `outputs`, `output_error` and `state_error` have the shape (2, rows, b):
             the lowest and the highest value in each group.
         """
-        width, q = max(1, -(-self.steps // count(groups, "groups"))), len(self._labels.outputs)
-        ends, schedule = self._columns(width), self._schedule
+        width = max(1, -(-self.steps // count(groups, "groups")))
+        q = len(self._labels.outputs)
+        ends = self._columns(width)
+        schedule = self._schedule
         results = _hulls([self._kept] if self._every == 1 else self._results(), width, len(ends))
         first = schedule.stretch(slice(1)) if self.steps else np.zeros((len(schedule.rows), 1))
         inputs = _hulls(chain([first], map(schedule.stretch, spans(self.steps))), width, len(ends))
@@ -185,7 +194,8 @@ class Series:
 
     def _names(self) -> dict[str, int]:
         """The row of each column of the table."""
-        q, names = len(self._labels.outputs), self._labels.result_columns()[1:]
+        q = len(self._labels.outputs)
+        names = self._labels.result_columns()[1:]
         rows = [row for i in range(q) for row in (i, q + i)] + [*range(2 * q, len(self._kept))]
         return dict(zip(names, rows, strict=False))
 

@@ -47,7 +47,8 @@ def write_model(path: str | os.PathLike[str], model: Contents) -> None:
     arrays = {"feedthrough": frame.feedthrough, **_reduction_arrays(model.main)}
     if model.audited is not None:
         arrays["audited"] = model.audited
-    if base := frame.base:
+    base = frame.base
+    if base:
         arrays |= {"base.field": base.start, "base.origin": base.rest_inputs}
         arrays |= {"base.level": base.level, "base.slip": base.round_off}
         arrays |= within("base.", _readout_arrays(base.readout))
@@ -72,7 +73,8 @@ def _reduction_arrays(part: Reduction) -> dict[str, Any]:
     arrays |= _readout_arrays(reference.readout) | _margin_arrays(reference.margin)
     if reference.metric is not None:
         arrays["metric"] = reference.metric
-    if shortcut := reference.shortcut:
+    shortcut = reference.shortcut
+    if shortcut:
         sizes = {"size": shortcut.size, "order": shortcut.order}
         arrays |= within("shortcut.", sizes | _kernel_arrays(shortcut.kernels))
     return arrays

@@ -36,9 +36,11 @@ class Case:
 
     def stretch(self, steps: slice) -> tuple[Array, Array]:
         """The network's inputs u (c, k) and the parameters (d, k), for some of the K steps."""
-        rows, p = self.schedule.stretch(steps), len(self.rest)
+        rows = self.schedule.stretch(steps)
+        p = len(self.rest)
         inputs = np.empty((p + 1, rows.shape[1]))
-        inputs[:p], inputs[p] = rows[:p] - self.rest[:, None], self.start
+        inputs[:p] = rows[:p] - self.rest[:, None]
+        inputs[p] = self.start
         return inputs, np.clip(rows[p : p + len(self.span)], self.span[:, :1], self.span[:, 1:])
 
 
@@ -51,11 +53,13 @@ def case_of(
     copy: bool = False,
 ) -> Case:
     """Check the arguments of `predict`. With `copy`, the caller may change its arrays later."""
-    given, p = dict(parameters or {}), len(labels.inputs)
+    given = dict(parameters or {})
+    p = len(labels.inputs)
     check_names(labels, given)
     columns = replace(labels, inputs=labels.columns) if is_table(inputs) else labels
     schedule = schedule_of(inputs, columns, average, copy=copy)
-    rows, steps = list(schedule.rows), schedule.steps
+    rows = list(schedule.rows)
+    steps = schedule.steps
     rows += [np.broadcast_to(x.default, steps) for x in labels.parameters[len(rows) - p :]]
     span = np.empty((len(labels.parameters), 2))
     for i, each in enumerate(labels.parameters):
@@ -67,7 +71,8 @@ def case_of(
             rows[p + i] = np.broadcast_to(row.copy() if copy else row, steps)
         span[i] = _checked_span(each, row, labels.dt) if steps else each.default
 
-    if is_steady := isinstance(initial, str) and initial == "steady":
+    is_steady = isinstance(initial, str) and initial == "steady"
+    if is_steady:
         if not steps:
             raise ValueError("a steady start needs an input: give at least one step")
     elif not (initial is None or isinstance(initial, numbers.Real)):
@@ -106,7 +111,8 @@ def _values(each: Parameter, given: ArrayLike, steps: int) -> Array:
 
 def _checked_span(each: Parameter, row: Row, dt: float | None) -> tuple[float, float]:
     """The lowest and the highest of a parameter's values, which may be a single number."""
-    (least, most), (low, high) = extent_of(row), each.range
+    (least, most) = extent_of(row)
+    (low, high) = each.range
     slack = 1e-12 * max(abs(low), abs(high))  # for the round-off of interpolating a table
 
     def first_outside(low: float, high: float) -> str:

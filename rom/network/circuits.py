@@ -60,14 +60,17 @@ class Circuits(Labelled):
         >>> rom.reduce(wall).impedance([0.1, np.inf]).values.round(2)
         array([[[0.36, 1.25]]])
         """
-        labels, responses, dt = self._labels, self._step_responses(), self.dt or 1.0
+        labels = self._labels
+        responses = self._step_responses()
+        dt = self.dt or 1.0
         if times is None:
             decades = max(1, math.ceil(math.log10(_SETTLED * responses.modes.times[-1] / dt)))
             times = [*dt * np.logspace(0, decades, _TIMES_IN_A_DECADE * decades + 1), np.inf]
         times = _checked_times(times, dt)
         taken = dict(labels.fixed) | {each.name: each.default for each in labels.parameters}
         powers = tuple(labels.input_names[j] for j in powers_of(labels, self._parts.pins))
-        values, error = responses.values(times), responses.errors(times)
+        values = responses.values(times)
+        error = responses.errors(times)
         return Impedance(times, values, error, taken, powers, labels, responses)
 
     def foster(self, name: str, terms: int = 6) -> Elements:
@@ -94,7 +97,8 @@ class Circuits(Labelled):
         ValueError
             If the input is no power, or if it cools.
         """
-        labels, terms = self._labels, count(terms, "terms", most=_MOST_TERMS)
+        labels = self._labels
+        terms = count(terms, "terms", most=_MOST_TERMS)
         powers = [labels.input_names[j] for j in powers_of(labels, self._parts.pins)]
         if name not in powers:
             raise ValueError(
@@ -102,9 +106,11 @@ class Circuits(Labelled):
                 f'{{ power = "chip" }} on a mesh, and {name!r} is none; '
                 + choices(str(name), powers)
             )
-        j, modes = labels.input_names.index(name), self._step_responses().modes
+        j = labels.input_names.index(name)
+        modes = self._step_responses().modes
         mean = self._at_defaults().pins[0, j, : len(modes.times)] @ modes.shapes
-        if not (resistances := mean * modes.gains[:, j]).sum() > 0:
+        resistances = mean * modes.gains[:, j]
+        if not resistances.sum() > 0:
             raise ValueError(f"{name!r} does not heat, so no network of positive elements fits it")
         return foster(resistances, modes.times, terms, self.dt or 1.0)
 
@@ -135,7 +141,10 @@ class Circuits(Labelled):
         """Write the small model as a subcircuit, with a guarantee of its own."""
         if has_options:
             raise ValueError("single and slack are for a C header, and not for a .cir")
-        parts, labels, n, errors = self._parts, self._labels, self.order, None
+        parts = self._parts
+        labels = self._labels
+        n = self.order
+        errors = None
         if has_ranges(labels):
             labels = with_ranges(labels, None)
             errors = certify(parts, n, limits_of(labels), box_of(labels), None).error
@@ -170,7 +179,8 @@ class Circuits(Labelled):
 def _checked_times(given: ArrayLike, dt: float) -> Array:
     is_steady = np.atleast_1d(np.asarray(given, dtype=object) == np.inf)
     times = real_array(np.where(is_steady, dt, given) if is_steady.any() else given, "times")
-    if (times := np.where(is_steady, np.inf, times)).ndim != 1:
+    times = np.where(is_steady, np.inf, times)
+    if times.ndim != 1:
         raise ValueError(f"times must be a list of seconds, not of the shape {times.shape}")
     if (times < dt * (1 - 1e-9)).any():
         raise ValueError(

@@ -21,7 +21,8 @@ def realize(parts: Parts, report: Report, labels: Labels) -> Realization:
     if not labels.outputs:
         names = numbered("x", report.order)
         labels = replace(labels, outputs=names, output_units=(None,) * report.order)
-    start, defaults = labels.start or 0.0, np.array([x.default for x in labels.parameters])
+    start = labels.start or 0.0
+    defaults = np.array([x.default for x in labels.parameters])
     a, b, c, d = _stepped(equations, defaults, labels.dt or 1.0)
     return Realization(
         a=a,
@@ -57,7 +58,8 @@ def _equations(parts: Parts, n: int) -> tuple[Continuous, tuple[int | Peak, ...]
         return Continuous(system.stiffness, system.loads, states, none, none[0], none), (*range(n),)
 
     signs = {extreme.output: extreme.sign for extreme in system.extremes}
-    chosen, outputs = list[int](), list[int | Peak]()
+    chosen = list[int]()
+    outputs = list[int | Peak]()
     for i, region in enumerate(system.regions):
         first = len(chosen)
         chosen += range(region.start, region.stop)
@@ -87,7 +89,8 @@ def _stepped(equations: Continuous, values: Array, dt: float) -> tuple[Array, Ar
     stiffness, loads, readout, direct, first = (
         combined(x, values) for x in (e.stiffness, e.loads, e.readout, e.direct, e.first)
     )
-    n, inputs = len(stiffness), np.eye(loads.shape[1])
+    n = len(stiffness)
+    inputs = np.eye(loads.shape[1])
     rate = e.rate / dt * (1 - inputs[-1])  # the start temperature does not change
     later = direct - first + rate
     held, before = (inputs[np.any(x, axis=0)] for x in (np.vstack([later, rate]), rate))
@@ -117,5 +120,6 @@ def _covered_starts(parts: Parts, labels: Labels) -> tuple[float, float]:
     can_rest = ((lows <= 0) & (highs >= 0))[~is_level].all()
     if not (is_level.any() and is_steady and can_rest):
         return start, start
-    low, high = float(lows[is_level].max()), float(highs[is_level].min())
+    low = float(lows[is_level].max())
+    high = float(highs[is_level].min())
     return (low, high) if low <= high else (start, start)

@@ -163,7 +163,9 @@ def guarantee(
     parts: Parts, order: int, labels: Labels, promise: Promise, chance: float
 ) -> NetworkGuarantee:
     """The user's view of a promise, within the ranges of `labels`."""
-    box, limits, dt = box_of(labels), limits_of(labels), labels.dt or 1.0
+    box = box_of(labels)
+    limits = limits_of(labels)
+    dt = labels.dt or 1.0
     known: dict[bool, list[History]] = {}
 
     def history(output: int, changing: bool) -> tuple[Array, Array]:
@@ -204,7 +206,8 @@ def _grounds(labels: Labels, box: Box, promise: Promise, chance: float) -> str:
     text = text.replace("It is proved", "At each set of constant parameters it is proved")
     text += " The worst set was found by a search."
     if box.changes.any():
-        names, units = labels.outputs or ("every node",), labels.error_units or (None,)
+        names = labels.outputs or ("every node",)
+        units = labels.error_units or (None,)
         errors = map(plainly_rounded_up, promise.changing)
         found = ", ".join(
             f"{x}{spaced(unit)} for {name}"

@@ -98,7 +98,8 @@ class Network(Circuits):
         """
         every = count(every, "every")
         case = case_of(self._labels, inputs, initial, parameters, average, copy=every == 1)
-        if caution := out_of_range(self._labels, case.schedule.extent[: self.n_inputs]):
+        caution = out_of_range(self._labels, case.schedule.extent[: self.n_inputs])
+        if caution:
             warnings.warn(caution, stacklevel=2)
         return predict(self._parts, self.order, self._labels, case, every)
 
@@ -147,7 +148,8 @@ class Network(Circuits):
         labels = with_ranges(*narrowed(self._labels, ranges))
         promises = [] if ranges is not None else self._promises
         if not promises:
-            limits, box = limits_of(labels), box_of(labels)
+            limits = limits_of(labels)
+            box = box_of(labels)
             promises.append(certify(self._parts, self.order, limits, box, self.dt))
         return guarantee(
             self._parts, self.order, labels, promises[0], self.report.failure_probability
@@ -194,7 +196,8 @@ class Network(Circuits):
         -------
         Network
         """
-        if (order := count(order, "order")) > (size := self.report.reference_order):
+        order = count(order, "order")
+        if order > (size := self.report.reference_order):
             raise ValueError(
                 f"order {order} is above the {size} directions that this network keeps: reduce "
                 f"again with order={order}"

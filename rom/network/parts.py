@@ -41,7 +41,8 @@ class Parts:
         """The same with its parameters fixed."""
         terms = self.direct, self.first, self.pins
         direct, first, pins = (combined(each, values)[None] for each in terms)
-        system, margin = self.system.at(values), self.margin.at(values)
+        system = self.system.at(values)
+        margin = self.margin.at(values)
         return replace(self, system=system, margin=margin, direct=direct, first=first, pins=pins)
 
     def fixed(self, values: Array) -> "Parts":
@@ -53,7 +54,8 @@ class Parts:
 
     def stepper(self, order: int, dt: float, values: Array) -> Stepper:
         """What steps the model of this order through parameters (d, K)."""
-        low, changing = values.min(axis=1), values.max(axis=1) > values.min(axis=1)
+        low = values.min(axis=1)
+        changing = values.max(axis=1) > values.min(axis=1)
         return self.kept(
             (order, dt, *low, *changing),
             lambda: stepper(self.system.leading(order), dt, low, changing),
@@ -61,7 +63,8 @@ class Parts:
 
     def kept(self, key: tuple[object, ...], make: Callable[[], _Made]) -> _Made:
         """Make what a run needs, unless one of the last runs has done so."""
-        if (found := self._kept.get(key)) is None:
+        found = self._kept.get(key)
+        if found is None:
             if len(self._kept) >= _MOST_KEPT:
                 self._kept.clear()
             found = self._kept[key] = make()

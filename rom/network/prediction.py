@@ -95,7 +95,8 @@ def simulate(parts: Parts, order: int, dt: float, case: Case) -> Array:
 def predict(parts: Parts, order: int, labels: Labels, case: Case, every: int) -> NetworkPrediction:
     """Run both models, and keep only the outputs and their bounds."""
     if (case.span[:, 0] == case.span[:, 1]).all():  # every sum over their terms is then taken once
-        parts, case = parts.fixed(case.span[:, 0]), case.without_parameters()
+        parts = parts.fixed(case.span[:, 0])
+        case = case.without_parameters()
     tally = Tally(signs_of(parts.system.extremes if labels.outputs else (), len(labels.outputs)))
     kept = thinned(_results(parts, order, labels, case), case.steps, every, tally)
     return NetworkPrediction(labels, case.schedule, every, kept, tally, parts, order, case)

@@ -25,7 +25,8 @@ def rest_inputs(labels: Labels, start: float) -> Array:
 
 def limits_of(labels: Labels) -> Limits:
     """The ranges of u, from the problem's start, once every input has one."""
-    (low, high), start = range_array(labels), labels.start or 0.0
+    (low, high) = range_array(labels)
+    start = labels.start or 0.0
     centre = np.append((low + high) / 2 - rest_inputs(labels, start), start)
     return Limits(centre, np.append((high - low) / 2, 0), None)
 
@@ -35,7 +36,8 @@ def narrowed(labels: Labels, ranges: Ranges | None) -> tuple[Labels, Ranges | No
     if not isinstance(ranges, Mapping):
         return labels, ranges
     names = [*labels.input_names, *labels.parameter_names]
-    if unknown := [name for name in ranges if name not in names]:
+    unknown = [name for name in ranges if name not in names]
+    if unknown:
         raise ValueError(
             f"ranges: no input or parameter is called {unknown[0]!r}; there are {names}"
         )

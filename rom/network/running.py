@@ -50,7 +50,8 @@ def stretches(
         )
     steppers = [parts.stepper(order, dt, case.span) for order in orders]
     first, values = case.stretch(slice(1))
-    inputs, states = np.append(0 * case.rest, case.start)[:, None], [np.zeros(n) for n in orders]
+    inputs = np.append(0 * case.rest, case.start)[:, None]
+    states = [np.zeros(n) for n in orders]
     if case.is_steady:
         inputs = first
         for state, (shapes, _) in zip(states, steppers, strict=True):
@@ -62,7 +63,8 @@ def stretches(
     for span in spans(case.steps) if case.steps else ():
         all_inputs, all_values = case.stretch(span)
         for part in spans(span.stop - span.start, _STEPS_AT_ONCE):
-            inputs, values = all_inputs[:, part], all_values[:, part]
+            inputs = all_inputs[:, part]
+            values = all_values[:, part]
             runs = [x.advance(z, inputs, values) for x, z in zip(steppers, states, strict=True)]
             states = [run[-1].copy() for run in runs]
             yield [Stretch(inputs, values, run) for run in runs]
@@ -78,12 +80,14 @@ def results(parts: Parts, order: int, dt: float, case: Case) -> Iterator[Results
     runs = stretches(parts, [order, size], dt, case)
 
     small, whole = next(runs)
-    before, at_start = float(residuals(whole)[0]) * case.is_steady, whole.values[:, 0]
+    before = float(residuals(whole)[0]) * case.is_steady
+    at_start = whole.values[:, 0]
     running = RunningMargin(parts.margin, dt, before)
     # A uniform start is exact, but the solver reads its outputs with round-off.
     reading = parts.margin.round_off(whole.values, 0.0, whole.inputs)[0]
     margins = parts.margin.norms_at(at_start)[:, None] * max(before, reading)
-    last, is_start = whole.inputs, True
+    last = whole.inputs
+    is_start = True
     while True:
         direct = _terms(parts.direct, whole.inputs, whole.values)
         direct += parts.rate @ np.diff(whole.inputs, prepend=last) / dt
@@ -93,14 +97,17 @@ def results(parts: Parts, order: int, dt: float, case: Case) -> Iterator[Results
         sizes = (sizes + 2 * np.abs(parts.rate) / dt) @ largest
         if is_start and not case.is_steady and case.steps:
             first = parts.first, *case.stretch(slice(1))
-            direct, sizes = _terms(*first), sizes + _terms(*map(np.abs, first))
+            direct = _terms(*first)
+            sizes = sizes + _terms(*map(np.abs, first))
         outputs, theirs = read(small, whole, direct)
         errors = np.abs(theirs - outputs) + margins[1:]
         errors += EVALUATION * (np.abs(outputs) + sizes)
         yield Results(small, whole, outputs, errors, margins[0])
 
-        last, is_start = whole.inputs[:, -1:], False
-        if (following := next(runs, None)) is None:
+        last = whole.inputs[:, -1:]
+        is_start = False
+        following = next(runs, None)
+        if following is None:
             return
         small, whole = following
         margins = running.advance(residuals(whole), whole.values)
@@ -126,7 +133,8 @@ class _Reader:
             return
         self._embedding = np.linalg.solve(whole, np.pad(small, ((0, len(whole) - order), (0, 0))))
         self._ours = np.hstack([system.nodes[:, :order] @ small, parts.node_lift])
-        self._theirs, self._reaches = system.nodes @ whole, []
+        self._theirs = system.nodes @ whole
+        self._reaches = []
         for _, sign, nodes in self._extremes:  # a minimum becomes a maximum
             self._ours[nodes] *= sign
             self._theirs[nodes] *= sign
@@ -160,24 +168,25 @@ class _Residuals:
     """‖r‖ of the reference model at each step, with the allowance for round-off."""
 
     def __init__(self, parts: Parts, dt: float, case: Case) -> None:
-        m, self._margin = parts.system.size, parts.margin
-        shapes, self._stiffness = parts.stepper(m, dt, case.span).shapes, None
+        m = parts.system.size
+        self._margin = parts.margin
+        shapes = parts.stepper(m, dt, case.span).shapes
+        self._stiffness = None
         on_states, on_inputs = np.split(parts.margin.residual, [m], axis=2)
         self._factor = np.concatenate([on_states @ shapes, on_inputs], axis=2)
         if len(case.span):  # otherwise the coordinates are orthonormal in K
             self._stiffness = shapes.T @ parts.system.stiffness @ shapes
         else:  # a triangle takes half the work
-            factor, width = np.linalg.qr(self._factor[0], mode="r"), self._factor.shape[2]
+            factor = np.linalg.qr(self._factor[0], mode="r")
+            width = self._factor.shape[2]
             self._factor = np.asfortranarray(np.pad(factor, ((0, width - len(factor)), (0, 0))))
 
     def __call__(self, stretch: Stretch) -> Array:
         inputs, values, coordinates = stretch
         columns = np.hstack([coordinates, inputs.T]).T
         if self._stiffness is None:
-            norms, residuals = (
-                row_norms(coordinates),
-                dtrmm(1, self._factor, columns, overwrite_b=1),
-            )
+            norms = row_norms(coordinates)
+            residuals = dtrmm(1, self._factor, columns, overwrite_b=1)
         else:
             forces = _terms(self._stiffness, coordinates.T, values)
             norms = np.sqrt(np.abs(np.vecdot(coordinates, forces.T)))

@@ -25,7 +25,8 @@ def write_network(
     path: str | os.PathLike[str], head: Head, parts: Parts, promises: list[Promise]
 ) -> None:
     """Each field is named here, so a rename cannot change the format."""
-    system, margin = parts.system, parts.margin
+    system = parts.system
+    margin = parts.margin
     arrays = {
         "stiffness": system.stiffness,
         "loads": system.loads,
@@ -55,11 +56,16 @@ def write_network(
 
 def read_parts(head: Head, file: Section) -> tuple[Parts, list[Promise]]:
     """The inverse of `write_network`."""
-    labels, n, m = head.labels, head.report.n_states, head.report.reference_order
-    d, c, q = len(labels.parameters), len(labels.inputs) + 1, len(labels.outputs)
+    labels = head.labels
+    n = head.report.n_states
+    m = head.report.reference_order
+    d = len(labels.parameters)
+    c = len(labels.inputs) + 1
+    q = len(labels.outputs)
     if not 0 < head.report.order <= m:
         raise ValueError("its order is out of range")
-    basis, nodes = file.signed("basis", n, m), _indices(file, "nodes", -1, n)
+    basis = file.signed("basis", n, m)
+    nodes = _indices(file, "nodes", -1, n)
     system = System(
         stiffness=file.signed("stiffness", d + 1, m, m),
         loads=file.signed("loads", d + 1, m, c),
@@ -80,10 +86,12 @@ def read_parts(head: Head, file: Section) -> tuple[Parts, list[Promise]]:
         input_sizes=part.sizes("input_sizes", c),
     )
     direct, first = (file.signed(name, d + 1, q, c) for name in ("direct", "first"))
-    lift, rate = file.signed("lift", n, c), file.signed("rate", q, c)
+    lift = file.signed("lift", n, c)
+    rate = file.signed("rate", q, c)
     pins = file.signed("pins", d + 1, c - 1, m + c)
     parts = Parts(system, margin, basis, lift, nodes, direct, rate, first, pins)
-    if not (part := file.within("promise.")).has("error"):
+    part = file.within("promise.")
+    if not part.has("error"):
         return parts, []
     errors = (part.sizes(name, q or 1) for name in ("error", "changing"))
     found = part.signed("values", q or 1, d), _indices(part, "rows", 0, q + len(nodes))

@@ -18,7 +18,9 @@ from .algebra import row_norms
 
 _CHUNK_ENTRIES = 2**20
 _TAME = 1e4  # the largest entry of a power that is used
-_SMALL, _BLOCK, _DOUBLINGS = 40, 16, 7  # n + p, and the blocks, of a short run
+_SMALL = 40  # n + p of a short run
+_BLOCK = 16  # steps in each block of a short run
+_DOUBLINGS = 7
 
 
 class Chunk(NamedTuple):
@@ -33,13 +35,17 @@ class Recurrence:
     """One pair of A and B. It keeps the powers that a run needs, for the next run."""
 
     def __init__(self, a: Array, b: Array) -> None:
-        self._a, self._b, self._step = a, b, np.vstack([a.T, b.T])
+        self._a = a
+        self._b = b
+        self._step = np.vstack([a.T, b.T])
         self._blocks: dict[int, tuple[Array, Array, int]] = {}
 
     def advance(self, initial: Array, inputs: Array) -> Array:
         """Return the states (n, K + 1) for `inputs` (p, K)."""
-        n, total = len(self._a), inputs.shape[1] + 1
-        if (rows := self._short_run(initial, inputs)) is not None:
+        n = len(self._a)
+        total = inputs.shape[1] + 1
+        rows = self._short_run(initial, inputs)
+        if rows is not None:
             return rows[:, :n].T
         states = np.empty((total, n))
         for chunk in self.chunks(initial, inputs, wider=4):  # which spares a copy
@@ -50,8 +56,11 @@ class Recurrence:
 
     def chunks(self, initial: Array, inputs: Array, wider: int = 1) -> Iterator[Chunk]:
         """Yield the K + 1 rows of a run in stretches small enough to stay in the cache."""
-        (n, p), total, step = self._b.shape, inputs.shape[1] + 1, self._step
-        if (rows := self._short_run(initial, inputs)) is not None:
+        (n, p) = self._b.shape
+        total = inputs.shape[1] + 1
+        step = self._step
+        rows = self._short_run(initial, inputs)
+        if rows is not None:
             slips = np.zeros(total)
             slips[:-1] = row_norms(rows[:-1] @ step - rows[1:, :n])
             yield Chunk(slice(0, total), rows, slips)
@@ -88,7 +97,8 @@ class Recurrence:
 
     def _short_run(self, initial: Array, inputs: Array) -> Array | None:
         """All rows z: a scan finds the blocks' starts, and one product fills the blocks."""
-        (n, p), steps = self._b.shape, inputs.shape[1]
+        (n, p) = self._b.shape
+        steps = inputs.shape[1]
         blocks = steps // _BLOCK + 1
         if n + p > _SMALL or not 4 <= blocks <= 2**_DOUBLINGS or self._short is None:
             return None
@@ -109,7 +119,8 @@ class Recurrence:
         """The maps from a block's start and inputs to its rows and to its end; and the leaps."""
         n, p = self._b.shape
         units = np.eye(n + _BLOCK * p)
-        state, rows = units[:, :n], []
+        state = units[:, :n]
+        rows = []
         for j in range(_BLOCK):
             rows.append(np.hstack([state, units[:, n + j * p : n + (j + 1) * p]]))
             state = rows[-1] @ self._step
@@ -130,7 +141,8 @@ def advance(a: Array, b: Array, initial: Array, inputs: Array) -> Array:
 
 def step_responses(a: Array, b: Array, steps: int) -> Array:
     """Return the states (n, p, steps) after a unit step on each input, from step 1 on."""
-    recurrence, held = Recurrence(a, b), np.ones(steps)
+    recurrence = Recurrence(a, b)
+    held = np.ones(steps)
     runs = (recurrence.advance(np.zeros(len(a)), np.outer(e, held)) for e in np.eye(b.shape[1]))
     return np.stack([run[:, 1:] for run in runs], axis=1)
 
@@ -145,7 +157,9 @@ def skim(a: Array, b: Array, initial: Array, inputs: Array, stride: int) -> tupl
 
 def _block_operators(a: Array, b: Array, longest: int) -> tuple[Array, Array, int]:
     """Return Aᵇ, the transpose of [Aᵇ⁻¹B, ..., AB, B], and the block length b."""
-    leap, reach, length = a, b.T, 1
+    leap = a
+    reach = b.T
+    length = 1
     while 2 * length <= longest and np.abs(leap).max() < _TAME:
         leap, reach, length = leap @ leap, np.vstack([reach @ leap.T, reach]), 2 * length
     return leap, reach, length

@@ -47,7 +47,8 @@ def lag_windows(
     """
     # Row 0 of each response is the sum over its next window, and the others are F / √w.
     x = starts[:, None].repeat(1 if only_sums else 2, axis=1)
-    leap, done = a.T, 0
+    leap = a.T
+    done = 0
     for width in (2**doublings for doublings in range(_MOST_DOUBLINGS)):
         number = max(0, (max(exact, 2 * count * width) - done) // width)
         if lags is not None:  # the wider windows must fill what is left exactly
@@ -63,7 +64,9 @@ def lag_windows(
         if done == lags or (number and np.linalg.norm(leap) < _FADED ** (1 / number)):
             return
         with np.errstate(over="ignore", invalid="ignore"):
-            x, later, leap = next(stream), next(stream), leap @ leap
+            x = next(stream)
+            later = next(stream)
+            leap = leap @ leap
         if not (np.abs(later).max(initial=0) < 1e150 and np.abs(leap).max() < 1e150):
             break
         factors = _compressed(np.hstack([x[:, 1:], later[:, 1:]]))

@@ -40,7 +40,8 @@ def state_bound(growth: ArrayLike, residual_norms: ArrayLike, initial_error: flo
     >>> paper.state_bound([1, 0.5, 0.25], [2, 2]).round(6)
     array([0., 2., 3.])
     """
-    growth, residuals = real_array(growth, "growth"), real_array(residual_norms, "residual_norms")
+    growth = real_array(growth, "growth")
+    residuals = real_array(residual_norms, "residual_norms")
     if growth.ndim != 1 or residuals.ndim != 1:
         raise ValueError("growth and residual_norms must have shapes (J + 1,) and (K,)")
     if len(residuals) >= len(growth):

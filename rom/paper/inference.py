@@ -115,7 +115,8 @@ def infer_residual_operators(a: Array, b: Array, *runs: Reprojection) -> Residua
         deficient.
     """
     data = _data_matrix(runs)
-    n, size = len(runs[0].states), data.shape[1]
+    n = len(runs[0].states)
+    size = data.shape[1]
     if np.shape(a) != (n, n) or np.shape(b) != (n, size - n):
         raise ValueError(f"the operators must have shapes {(n, n)} and {(n, size - n)}")
     i, j = np.triu_indices(size)

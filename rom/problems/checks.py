@@ -107,7 +107,8 @@ def query_arrays(
     initial: ArrayLike, inputs: ArrayLike, n_states: int, n_inputs: int
 ) -> tuple[Array, Array]:
     """Check the arguments of a black box's `query`: shapes (m, N) and (m, p, K)."""
-    initial, inputs = real_array(initial, "initial"), real_array(inputs, "inputs")
+    initial = real_array(initial, "initial")
+    inputs = real_array(inputs, "inputs")
     if initial.ndim != 2 or initial.shape[1] != n_states:
         raise ValueError(f"initial must have shape (m, {n_states}), not {initial.shape}")
     if inputs.ndim != 3 or inputs.shape[:2] != (len(initial), n_inputs):

@@ -196,7 +196,8 @@ def horizon_of(source: Problem | BlackBox, horizon: int | None) -> int:
     """The horizon that was given, or else the problem's."""
     if horizon is not None:
         return count(horizon, "horizon")
-    if problem := problem_in(source):
+    problem = problem_in(source)
+    if problem:
         return count(problem.steps, "horizon")
     raise ValueError("a bare black box needs a horizon: the number of steps to run it for")
 

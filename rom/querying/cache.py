@@ -37,7 +37,8 @@ class Cache:
             raise ValueError(f"the cache {folder} is a file: name a folder")
         self._folder.mkdir(parents=True, exist_ok=True)
         self._asked: Counter[str] = Counter()
-        self.steps, self._token = 0, "unsigned"
+        self.steps = 0
+        self._token = "unsigned"
         if owner is not None:
             self._open(folder, *owner)
 
@@ -46,7 +47,8 @@ class Cache:
         signature = read_arrays(path) if path.exists() else None
         if signature is not None and set(signature) == _SIGNATURE_KEYS:
             self.steps = 1
-            if mismatch := _mismatch(signature, box, seed):
+            mismatch = _mismatch(signature, box, seed)
+            if mismatch:
                 raise ValueError(
                     f"the cache {folder} was made for {mismatch}: use another folder, or empty it"
                 )
@@ -56,7 +58,8 @@ class Cache:
                     f"the cache {folder} has lost its signature, so all runs are computed again",
                     stacklevel=4,
                 )
-            signature, self.steps = _sign(box, seed), 3
+            signature = _sign(box, seed)
+            self.steps = 3
             write_arrays(path, signature)
         self._token = str(signature["token"])
 
@@ -83,7 +86,8 @@ class Cache:
 def _sign(box: BlackBox, seed: int) -> dict[str, Any]:
     n_states, n_inputs = sizes(box)
     rng = np.random.default_rng(0)
-    states, inputs = rng.standard_normal((2, n_states)), rng.standard_normal((2, n_inputs))
+    states = rng.standard_normal((2, n_states))
+    inputs = rng.standard_normal((2, n_inputs))
     answers = ask(box, states, inputs[:, :, None])[:, :, 1]
     signature = {
         "token": uuid.uuid4().hex,

@@ -18,7 +18,8 @@ _LOST = (
 
 def capacity(executor: Executor) -> int | None:
     """How many calls run at once. The standard pools tell, and so does Dask."""
-    if (client := _dask_client(executor)) is None:
+    client = _dask_client(executor)
+    if client is None:
         return getattr(executor, "_max_workers", None)  # if unknown, each run is a call of its own
     with _connected(executor):
         return sum(client.nthreads().values()) or None
@@ -52,7 +53,8 @@ def spread(
                 raise failure or ConnectionError(_LOST)
             for future in done:
                 task = handed.pop(future)
-                if error := ConnectionError(_LOST) if future.cancelled() else future.exception():
+                error = ConnectionError(_LOST) if future.cancelled() else future.exception()
+                if error:
                     failure = failure or error
                 else:
                     deliver(task, future.result())
@@ -67,7 +69,8 @@ def _dask_client(executor: Executor) -> Any:
     """The client of Dask's executor, or None for any other. Dask offers no public way to it."""
     if not any(kind.__module__.startswith("distributed.") for kind in type(executor).__mro__):
         return None
-    if (client := getattr(executor, "_client", None)) is None:
+    client = getattr(executor, "_client", None)
+    if client is None:
         raise ImportError(
             "this version of Dask has changed what certirom relies on (its executor has no "
             "_client): install the one in constraints.txt"

@@ -32,7 +32,10 @@ class Solver:
     ) -> None:
         self.n_states, self.n_inputs = sizes(box)
         self.steps = self.runs = self.reused_runs = 0
-        self._box, self._executor, self._cache, self._on_steps = box, executor, cache, on_steps
+        self._box = box
+        self._executor = executor
+        self._cache = cache
+        self._on_steps = on_steps
 
     def query(self, initial: Array, inputs: Array) -> Array:
         """m runs: initial (m, N), inputs (m, p, K) -> states (m, N, K + 1)."""
@@ -66,7 +69,8 @@ class Solver:
         missing = {}
         for run in range(len(initial)):
             key = cache.next_key(initial[run], inputs[run])
-            if (stored := cache.load(key)) is None:
+            stored = cache.load(key)
+            if stored is None:
                 missing[run] = key
             else:
                 self.reused_runs += 1

@@ -24,7 +24,8 @@ def interpolated(times: Array, values: Array, grid: Array) -> tuple[Array, Array
     if not np.isfinite(values).all():  # `survey` refuses it, and names the step
         return np.full((len(values), len(grid)), np.nan), np.zeros(len(grid)), 0.0
     # A thermal response is smooth on a logarithmic scale.
-    known, wanted = np.log1p(times / times[1]), np.log1p(grid / times[1])
+    known = np.log1p(times / times[1])
+    wanted = np.log1p(grid / times[1])
     fewer = np.unique([*range(0, len(times), 2), len(times) - 1])
     spline = CubicSpline(known, values, axis=1)(wanted)
     rough = PchipInterpolator(known, values, axis=1), CubicSpline(known[fewer], values[:, fewer], 1)

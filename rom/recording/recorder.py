@@ -91,7 +91,8 @@ def record(
     >>> rom.record(fom.heat())
     <Recording: 1 inputs, 133 nodes, 500 steps>
     """
-    if (files := recorded_runs(box)) is not None:
+    files = recorded_runs(box)
+    if files is not None:
         runs = runs_on_grid(cast(Problem, box), files)
         return recording_of(replace(runs, settled=runs.settled or settled))
     steps = horizon_of(box, horizon)
@@ -100,7 +101,8 @@ def record(
     runs = _stepped(box, steps, sizes, rng, executor, cache, progress)
     # Only now is the solver's memory free for the steady states, which take as much again.
     loads = runs.origin + np.vstack([np.diag(runs.sizes), 0 * runs.sizes])
-    if (steady := steady_states(box, loads)) is not None:
+    steady = steady_states(box, loads)
+    if steady is not None:
         runs = replace(runs, steady=list(steady[:-1]), steady_rest=steady[-1])
     return recording_of(replace(runs, settled=settled))
 
@@ -116,7 +118,8 @@ def _stepped(
 ) -> Runs:
     """Run the solver for the step responses, the rest run and the check."""
     problem = describe(box)
-    if not (p := len(problem.labels.inputs)):
+    p = len(problem.labels.inputs)
+    if not p:
         raise ValueError("the solver has no inputs, so it has no step responses")
     with Progress("recording", (p + 2) * steps, show=progress) as bar:
         black_box = solver_of(box)
@@ -130,7 +133,8 @@ def _stepped(
             return list(_run(solver, problem, inputs + origin[:, None], is_linear))
 
         # The step responses tell how faint a load can show. Matrices ignore no load.
-        states, faintest = [] if is_linear else run(held[:p]), np.zeros(p)
+        states = [] if is_linear else run(held[:p])
+        faintest = np.zeros(p)
         if states and steps >= _FEWEST_STEPS:
             varied[:, : steps // 3], faintest = _faint_loads(states, steps // 3)
         varied *= changes[:, None]
@@ -152,7 +156,8 @@ def _faint_loads(responses: Sequence[Array], steps: int) -> tuple[Array, Array]:
     grow from there to `FAINT`. The inputs take turns, since a load that the solver follows would
     carry the others along.
     """
-    p, peaks = len(responses), [float(np.abs(run).max()) for run in responses]
+    p = len(responses)
+    peaks = [float(np.abs(run).max()) for run in responses]
     resolution = resolution_of([Source("", run) for run in responses], peaks, p)
     visible = _VISIBLE * max(resolution, ROUND_OFF * max(peaks))
     turn = max(1, steps // (2 * p))
@@ -205,7 +210,8 @@ def _run(solver: Solver, problem: Description, inputs: Array, can_restart: bool)
             if hasattr(os, "posix_fallocate"):  # a full disk is an error now, not a crash later
                 os.posix_fallocate(file.fileno(), 0, 8 * int(np.prod(shape)))
             states = np.memmap(file, float, "w+", shape=shape)
-    states[:, 0], done = starts, 1
+    states[:, 0] = starts
+    done = 1
     for piece in pieces(solver.query, starts, inputs):
         states[:, done : done + piece.shape[2]] = piece.transpose(0, 2, 1)
         done += piece.shape[2]

@@ -91,7 +91,8 @@ class Recording:
         object.__setattr__(self, "_runs", runs)
 
     def __repr__(self) -> str:
-        (n, total), runs = self._runs.responses[0].shape, self._runs
+        (n, total) = self._runs.responses[0].shape
+        runs = self._runs
         return f"<Recording: {len(runs.sizes)} inputs, {n} nodes, {total - 1} steps>"
 
 
@@ -155,7 +156,8 @@ def _source(name: str, values: Any) -> Source:
 def _steady_states(steady: ArrayLike | None, n_inputs: int, n_nodes: int) -> list[Array | None]:
     if steady is None:
         return [None] * n_inputs
-    states, shape = real_array(steady, "steady"), (n_inputs, n_nodes)
+    states = real_array(steady, "steady")
+    shape = (n_inputs, n_nodes)
     is_one_row = states.ndim < 2 and 1 in shape and states.size == n_inputs * n_nodes
     if states.shape != shape and not is_one_row:
         raise ValueError(

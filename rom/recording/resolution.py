@@ -12,7 +12,8 @@ ROUND_OFF = 1e-12  # of the largest value, in a solver that prints all its digit
 _SAMPLED_NODES = 64
 _TELLING = 32  # distinct values; fewer may all be round numbers by chance
 _SMALL = 1e-4  # of the largest value: the last digits of smaller ones may be round-off
-_FEWEST_DIGITS, _MOST_DIGITS = 3, 12  # that a solver prints; a state with fewer is round by chance
+_FEWEST_DIGITS = 3  # that a solver prints; a state with fewer is round by chance
+_MOST_DIGITS = 12
 _SINGLE = float(np.finfo(np.float32).eps)
 
 
@@ -54,7 +55,8 @@ def _of_the_stairs(values: Array, printed: float, round_off: float) -> float:
 
 def _of_the_digits(samples: Sequence[Array], peaks: Sequence[float]) -> float:
     """Half a unit in the last digit of a run's largest value, in the coarsest run."""
-    largest, start = max(peaks), samples[0][:, :1]
+    largest = max(peaks)
+    start = samples[0][:, :1]
     distinct = []
     for values, peak in zip(samples, peaks, strict=True):
         # A run that only repeats the start says nothing of digits, however round the start is.

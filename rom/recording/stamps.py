@@ -19,7 +19,8 @@ _PRINTED = 1e-5  # of the time itself, for a fixed number of digits
 def runs_on_grid(problem: Problem, files: RecordedRuns) -> Runs:
     """Give each run its start, and one state for each step."""
     description = describe(problem)
-    origin, sizes = files.levels[:, 0], files.levels[:, 1] - files.levels[:, 0]
+    origin = files.levels[:, 0]
+    sizes = files.levels[:, 1] - files.levels[:, 0]
     tables = [on_grid(table, description.labels).inputs for table, _ in files.checks]
     stamped = [*files.responses, *filter(None, [files.rest]), *(run for _, run in files.checks)]
     lengths = [problem.steps] * (len(stamped) - len(tables)) + [g.shape[1] for g in tables]
@@ -34,14 +35,18 @@ def runs_on_grid(problem: Problem, files: RecordedRuns) -> Runs:
         for run, own, steps in zip(raw, stamps, lengths, strict=True)
     ]
 
-    p, notes, caveats = len(sizes), [], []
+    p = len(sizes)
+    notes = []
+    caveats = []
     for run, (times, _), gridded in zip(raw, stamps, sources, strict=True):
-        if (error := gridded.grid_errors[0].max()) > resolution:
+        error = gridded.grid_errors[0].max()
+        if error > resolution:
             notes.append(
                 f"The times of {run.name} are not the model's, so its values were interpolated or "
                 f"moved. The margin allows {error:.1e} for that and for its noise, an estimate."
             )
-        if caveat := _caveat(run, times, gridded.shape[1] - 1):
+        caveat = _caveat(run, times, gridded.shape[1] - 1)
+        if caveat:
             caveats.append(caveat)
     checks = zip(tables, sources[len(sources) - len(tables) :], strict=True)
     return Runs(
@@ -62,7 +67,8 @@ def runs_on_grid(problem: Problem, files: RecordedRuns) -> Runs:
 def _caveat(run: Source, times: Array, steps: int) -> str | None:
     """What the times of a run, in steps, keep the bounds from covering."""
     times = times[: np.searchsorted(times, steps) + 1]
-    values, widths = run.read(run.sample(64))[:, : len(times)], np.diff(times)
+    values = run.read(run.sample(64))[:, : len(times)]
+    widths = np.diff(times)
     if len(widths) < 2 or not (np.isfinite(values).all() and np.ptp(values, axis=1).any()):
         return None
     if np.ptp(widths) > 0.1 * widths.mean():  # more than the rounding of printed times
@@ -87,7 +93,8 @@ def _peak(run: Source) -> float:
 def _times(run: RecordedRun, dt: float, steps: int) -> tuple[Array, Array]:
     """The time of each state in steps, moved onto the grid where it is close; and how far."""
     if run.times is None:
-        if (total := run.values.shape[1]) not in (steps, steps + 1):
+        total = run.values.shape[1]
+        if total not in (steps, steps + 1):
             cause = "the solver stopped early" if total < steps else "it is of another length"
             raise MismatchError(
                 f"{run.name} has {total:,} states and no times, but {steps:,} steps need "
@@ -131,7 +138,8 @@ def _start(files: RecordedRuns, raw: list[Source], times: list[Array], resolutio
         raise MismatchError(
             f"{raw[0].name} has no state at t = 0, and there is no rest run. {advice}"
         )
-    rest, start = raw[len(files.responses)], np.empty(n)
+    rest = raw[len(files.responses)]
+    start = np.empty(n)
     for nodes in node_blocks(*rest.shape):
         block = rest.read(nodes)
         start[nodes] = block[:, 0]
@@ -144,10 +152,13 @@ def _on_grid(
     run: Source, times: Array, shifts: Array, steps: int, start: Array, resolution: float
 ) -> Source:
     """One state for each step, with what moving or interpolating the times may have added."""
-    grid, missing = np.arange(steps + 1.0), None if times[0] == 0 else start
+    grid = np.arange(steps + 1.0)
+    missing = None if times[0] == 0 else start
     if missing is not None:
-        times, shifts = np.append(0, times), np.append(0, shifts)
-    whole, after = _Selected(run, missing, slice(None)), np.searchsorted(times, grid)
+        times = np.append(0, times)
+        shifts = np.append(0, shifts)
+    whole = _Selected(run, missing, slice(None))
+    after = np.searchsorted(times, grid)
     moved = np.zeros((2, steps + 1))
     if shifts.any():
         moved += (shifts * _speeds(whole, times))[after] * np.array([[1], [2]])
@@ -157,7 +168,8 @@ def _on_grid(
     if len(times) < 6:
         raise MismatchError(f"{run.name} has only {len(times)} times: record more of them")
 
-    values, errors = np.empty((run.shape[0], steps + 1)), np.zeros(steps + 1)
+    values = np.empty((run.shape[0], steps + 1))
+    errors = np.zeros(steps + 1)
     is_between = ~np.isin(grid, times)
     for nodes in node_blocks(run.shape[0], 4 * (len(times) + steps)):
         values[nodes], gaps, noise = interpolated(times, whole[nodes], grid)
@@ -182,7 +194,9 @@ class _Selected:
     dtype = np.dtype(float)
 
     def __init__(self, run: Source, start: Array | None, columns: Any) -> None:
-        self.start, self._run, self._columns = start, run, columns
+        self.start = start
+        self._run = run
+        self._columns = columns
         self.shape = run.shape[0], len(np.arange(run.shape[1] + (start is not None))[columns])
 
     def __getitem__(self, nodes: slice) -> Array:

@@ -40,7 +40,8 @@ def survey(runs: Runs) -> Survey:
             "check that the loads act, and record larger steps or more digits"
         )
     for run, start in zip(runs.sources, starts, strict=True):
-        if (gap := np.abs(start - starts[own]).max()) > 2.01 * resolution:
+        gap = np.abs(start - starts[own]).max()
+        if gap > 2.01 * resolution:
             raise MismatchError(
                 f"{run.name} and {first.name} start up to {gap:.3g} apart. All runs must begin "
                 "with the same state, before any load acts, and have their nodes in one order. If "
@@ -53,10 +54,14 @@ def survey(runs: Runs) -> Survey:
 
 def _look_at(run: Source) -> tuple[float, Array, float]:
     """A run's largest value, its start, and its largest change from that."""
-    peak, change, start = 0.0, 0.0, np.empty(run.shape[0])
+    peak = 0.0
+    change = 0.0
+    start = np.empty(run.shape[0])
     for nodes in node_blocks(*run.shape):
         block = run.read(nodes)
-        high, low, start[nodes] = block.max(axis=1), block.min(axis=1), block[:, 0]
+        high = block.max(axis=1)
+        low = block.min(axis=1)
+        start[nodes] = block[:, 0]
         if not np.isfinite(high - low).all():
             step = int(np.isfinite(block).all(axis=0).argmin())
             raise MismatchError(

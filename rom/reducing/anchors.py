@@ -46,7 +46,8 @@ def anchor(
     alone = np.where(np.eye(len(box.low), dtype=bool), box.high, box.low)
     anchors = np.array([*dict.fromkeys(map(tuple, [box.low, *alone, box.high]))])
     sizes = body.row_sizes(1 / dt, box.high)[:, None]
-    if (lowest := body.factor(0, box.low)) is None:
+    lowest = body.factor(0, box.low)
+    if lowest is None:
         raise ValueError(_NO_COOLING)
 
     def norms_by(factor: Factor) -> Array:
@@ -54,7 +55,9 @@ def anchor(
         return _norms(body, outputs, factor, len(anchors) + 1, rng)
 
     bar.begin("proving the decay", len(anchors) + 1, "factorizations")
-    slowest, conditions, norms = [], [], list[Array]()
+    slowest = []
+    conditions = []
+    norms = list[Array]()
     shapes = rng.uniform(0, 1, (len(sizes), 2))
     for values in anchors:
         factor = definite(body, 0, values) if norms else lowest
@@ -86,7 +89,8 @@ def anchor(
 
 def definite(body: Conduction, shift: float, values: Array) -> Factor:
     """Factorize a matrix that lies above K₋, and so is positive definite but for round-off."""
-    if (factor := body.factor(shift, values)) is None:
+    factor = body.factor(shift, values)
+    if factor is None:
         raise ValueError(_NO_COOLING)
     return factor
 
@@ -107,9 +111,11 @@ def _norms(
     body: Conduction, outputs: Outputs, factor: Factor, uses: int, rng: np.random.Generator
 ) -> Array:
     """Bound √(c A⁻¹ cᵀ) for the worst node and for each output, term by term: (d + 1, 1 + q)."""
-    rows, n = body.ports.rows, len(body.ports.free)
+    rows = body.ports.rows
+    n = len(body.ports.free)
     norms = np.zeros((len(rows), 1 + rows.shape[1]))
-    if (used := rows.any(axis=2)).any():
+    used = rows.any(axis=2)
+    if used.any():
         norms[:, 1:][used] = np.linalg.norm(factor.whiten(rows[used].T), axis=0)
 
     on_nodes = np.zeros(len(body.ports.lift) + 1)  # the last stands for a node held at zero

@@ -21,7 +21,8 @@ def sorted_directions(pairs: Sequence[Pair], allowed: Array, before: Sequence[Pa
     step responses do in each window of time. Each of `pairs` counts by the error `allowed` there.
     If each has other parameters from `before`, the response to that jump counts too.
     """
-    system, limits = pairs[0].system, pairs[0].limits
+    system = pairs[0].system
+    limits = pairs[0].limits
     factor = np.empty((0, system.size))
     for k, pair in enumerate(pairs):
         modes = pair.modes
@@ -50,7 +51,8 @@ def lowest_order(is_enough: Callable[[int], bool], least: int, most: int) -> int
     """Find it by doubling and bisection, as if errors only fell with the order; else `most`."""
     step = 1
     while (high := min(least + step - 1, most)) < most and not is_enough(high):
-        least, step = high + 1, 2 * step
+        least = high + 1
+        step = 2 * step
     while least < high:
         middle = (least + high) // 2
         least, high = (least, middle) if is_enough(middle) else (middle + 1, high)

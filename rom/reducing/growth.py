@@ -60,7 +60,8 @@ class _Need(NamedTuple):
         is_near = np.abs(np.log(self.times / time)) <= np.log(_NEAR)
         sketches = self.residuals[:, :, is_near].reshape(len(self.residuals), -1)
         _, strengths, mixes = np.linalg.svd(sketches, full_matrices=False)
-        largest, harmless = strengths.max(initial=0), 0.25 / self.residuals.shape[1]
+        largest = strengths.max(initial=0)
+        harmless = 0.25 / self.residuals.shape[1]
         mixes = mixes[strengths >= max(_WEAKEST * largest, min(largest, harmless))]
         return self.coordinates[:, :, is_near].reshape(len(self.coordinates), -1) @ mixes.T
 
@@ -85,7 +86,8 @@ def grow(
     cases = [drawn(x) for x in rng.permutation(box.corners)[:_MOST_CORNERS]]
     cases += [_Case(box.high, np.where(box.changes, box.low, box.high))] * bool(box.changes.any())
     while True:
-        size, d = space.size, len(box.low)
+        size = space.size
+        d = len(box.low)
         cases += [drawn(box.values(rng.random(d))) for _ in range(3 * min(d, 3))]
         _serve_all(space, cases, lambda case: _need(space, case, limits, dt, allowed), bar)
         if space.size == size or not d:
@@ -114,7 +116,8 @@ def grow_for_impedances(space: Space, labels: Labels, bar: Progress) -> None:
     def need_of(case: _Case) -> _Need:
         return _of_impedances(space, case.values, powers, labels)
 
-    before, need = 0, need_of(case)
+    before = 0
+    need = need_of(case)
     while need.excess > 1 and before < space.size < _MOST_VECTORS:
         before = space.size
         need = _serve(space, case, need, need_of)
@@ -151,7 +154,8 @@ def _serve(space: Space, case: _Case, need: _Need, need_of: Callable[[_Case], _N
 def _need(space: Space, case: _Case, limits: Limits, dt: float, allowed: Allowed) -> _Need:
     """Judge a case by each kind of run, and return the worst."""
     pair = Pair(space.system, space.estimated_margin(), case.values, limits, dt)
-    sizes, room = _input_sizes(pair), allowed(pair)
+    sizes = _input_sizes(pair)
+    room = allowed(pair)
     needs = [_of_steps(pair, sizes, room)]
     if case.before is not None:
         before = replace(pair, values=case.before)
@@ -161,7 +165,8 @@ def _need(space: Space, case: _Case, limits: Limits, dt: float, allowed: Allowed
 
 def _input_sizes(pair: Pair) -> Array:
     """How large each input gets. One that the guarantee holds at rest counts a little, for runs."""
-    effects, largest = np.linalg.norm(pair.modes.gains, axis=0), pair.limits.largest
+    effects = np.linalg.norm(pair.modes.gains, axis=0)
+    largest = pair.limits.largest
     is_idle = effects <= 1e-8 * effects.max()
     small = _HELD_INPUT * (effects * largest).max() / np.where(is_idle, np.inf, effects)
     return np.where(largest > 0, largest, small)
@@ -178,7 +183,8 @@ def _of_steps(pair: Pair, sizes: Array, room: Array) -> _Need:
 
 def _of_a_jump(pair: Pair, before: Pair, sizes: Array, room: Array) -> _Need:
     """From each input's steady state `before`. The margin sums squares, and forgets at a rate α."""
-    margin, times = pair.margin, pair.edges[1:-1]
+    margin = pair.margin
+    times = pair.edges[1:-1]
     rate = margin.rate(pair.values[:, None])[0]
     norms = (np.abs(weights(pair.values)) @ margin.step_norms)[-len(room) :]
     scale = (norms / room).max() / np.sqrt(rate)
@@ -191,10 +197,14 @@ def _of_a_jump(pair: Pair, before: Pair, sizes: Array, room: Array) -> _Need:
 
 def _of_impedances(space: Space, values: Array, powers: list[int], labels: Labels) -> _Need:
     """A step on each power, exact in time. Its margin is set against its region's mean rise."""
-    margin, modes, dt = space.estimated_margin(), space.system.modes(values), labels.dt or 1.0
-    first, last = dt / _EARLY, max(10 * modes.times[-1], 2 * dt)
+    margin = space.estimated_margin()
+    modes = space.system.modes(values)
+    dt = labels.dt or 1.0
+    first = dt / _EARLY
+    last = max(10 * modes.times[-1], 2 * dt)
     times = np.geomspace(first, last, round(8 * np.log10(last / first)))
-    gains, inputs = modes.gains[:, powers], np.eye(modes.gains.shape[1])[:, powers]
+    gains = modes.gains[:, powers]
+    inputs = np.eye(modes.gains.shape[1])[:, powers]
     rises = -np.expm1(-times / modes.times[:, None])
     states = np.tensordot(modes.shapes, gains[:, :, None] * rises[:, None], 1)
     coordinates = np.vstack([states, inputs[:, :, None].repeat(len(times), axis=2)])
@@ -214,7 +224,8 @@ def _of_impedances(space: Space, values: Array, powers: list[int], labels: Label
 
 def _runs(pair: Pair, start: Array, sizes: Array, scale: Array | float) -> _Need:
     """Hold each input at its size, from a `start` (m, c) in the modes; `scale` may vary in time."""
-    modes, times = pair.modes, pair.edges[1:-1]
+    modes = pair.modes
+    times = pair.edges[1:-1]
     fading = np.exp(-np.outer(modes.rates(pair.dt), times))[:, None]
     states = modes.gains[:, :, None] + (start - modes.gains)[:, :, None] * fading
     inputs = np.eye(len(sizes))[:, :, None].repeat(len(times), axis=2)

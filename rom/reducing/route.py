@@ -27,10 +27,12 @@ from .space import Space
 from .task import DEFAULT_TOL, Task
 
 # The share of the goal that the margin may take while the order is unknown, and then of the error.
-_ROUGH, _SHARP = 0.3, 0.06
+_ROUGH = 0.3
+_SHARP = 0.06
 _LOOSE = 0.15  # a margin above this share of the error is worth another search
 _SMALLEST_SHARE = 1e-4  # of the largest error: a smaller one need not be bounded sharply
-_MOST_ROUNDS, _MOST_SEARCHES = 4, 3
+_MOST_ROUNDS = 4
+_MOST_SEARCHES = 3
 _MOST_CORNERS = 16
 
 
@@ -104,12 +106,14 @@ def reduce(
     if tol is None and order is None and max_error is None:
         tol = DEFAULT_TOL
     asked = request(labels, tol=tol, order=order, max_error=max_error, ranges=ranges, inputs=None)
-    labels, n = asked.labels, len(body.ports.free)
+    labels = asked.labels
+    n = len(body.ports.free)
     if asked.order and asked.order > n:
         raise ValueError(f"order {asked.order} is above the problem's {n} free states")
     goal = Goal(problem.steps, described.n_states, asked.order, asked.tol, asked.max_error)
     rng = np.random.default_rng(count(seed, "seed", least=0))
-    outputs, box = described.outputs.for_a_guarantee(), box_of(labels)
+    outputs = described.outputs.for_a_guarantee()
+    box = box_of(labels)
     limits = _limits(labels, body.ports.loads)
     task = Task(goal, box, limits, problem.dt, body.ports.direct, _samples(box, rng))
 
@@ -168,7 +172,8 @@ def _samples(box: Box, rng: np.random.Generator) -> Array:
     """The parameters at which the small model is trained: corners, and a Sobol set."""
     from scipy.stats import qmc
 
-    d, corners = len(box.low), box.corners
+    d = len(box.low)
+    corners = box.corners
     if len(corners) > _MOST_CORNERS:
         corners = np.vstack([corners[[0, -1]], rng.permutation(corners[1:-1])[:_MOST_CORNERS]])
     inside = qmc.Sobol(d, seed=rng).random(4 if d == 1 else 16) if d else np.empty((0, 0))
@@ -187,7 +192,8 @@ def _grow_enough(space: Space, task: Task, rng: np.random.Generator, bar: Progre
         found = np.maximum(found, _SMALLEST_SHARE * found.max())
         if (errors <= 1.5 * found).all():
             break
-        errors, size = found, space.size
+        errors = found
+        size = space.size
 
         def allowed(pair: Pair, errors: Array = errors) -> Array:
             return _SHARP * (errors if task.goal.order else np.minimum(errors, task.allowed(pair)))
@@ -220,7 +226,9 @@ def _certified_order(
     parts: Parts, task: Task, likely: int, labels: Labels, seed: int, bar: Progress
 ) -> tuple[int, Promise]:
     """Raise the order from a likely one, until the full search agrees that it meets the goal."""
-    goal, hardest, promises = task.goal, list[Pair](), {}
+    goal = task.goal
+    hardest = list[Pair]()
+    promises = {}
     box = replace(task.box, changes=task.box.changes & task.covers_jumps)
 
     def search(order: int, may_give_up: bool) -> Promise:
@@ -247,7 +255,8 @@ def _certified_order(
         return order in promises and meets_goal(promises[order])
 
     order = lowest_order(is_enough, likely, parts.system.size)
-    if not meets_goal(promise := promises.get(order) or search(order, may_give_up=False)):
+    promise = promises.get(order) or search(order, may_give_up=False)
+    if not meets_goal(promise):
         reason = out_of_reach(goal, found(promise), labels)
         raise CertificationError(f"{reason}. The limit is round-off in the equations.")
     return order, promise

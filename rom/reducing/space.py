@@ -22,7 +22,9 @@ class Space:
     """
 
     def __init__(self, body: Conduction, outputs: Outputs, anchored: Anchored) -> None:
-        self.body, self._outputs, self._anchored = body, outputs, anchored
+        self.body = body
+        self._outputs = outputs
+        self._anchored = anchored
         terms, n, _ = body.ports.loads.shape
         self.vectors = np.empty((0, n))  # (m, n): Uᵀ
         self._stiffness = np.empty((terms, 0, 0))
@@ -36,7 +38,8 @@ class Space:
 
     def add(self, columns: Array) -> int:
         """Take in what is new in `columns` (n, k), and return how many vectors that is."""
-        body, old = self.body, self.size
+        body = self.body
+        old = self.size
         norms = np.sqrt(np.vecdot(columns.T, body.mass(columns).T))
         new = columns[:, norms > 0] / norms[norms > 0]
         for least in (_INDEPENDENT, 0.1):  # the second round removes what round-off left
@@ -72,7 +75,8 @@ class Space:
 
     def residuals(self, values: Array, coordinates: Array) -> Array:
         """The residuals (n, k) at these parameters, of the columns [x; u] in `coordinates`."""
-        body, (states, inputs) = self.body, np.vsplit(coordinates, [self.size])
+        body = self.body
+        (states, inputs) = np.vsplit(coordinates, [self.size])
         fields = self.vectors.T @ states
         forces = combined(body.ports.loads, values) @ inputs
         forces -= sum(x * body.stiffness(i, fields) for i, x in enumerate(weights(values)))
@@ -88,14 +92,16 @@ class Space:
 
     def margin(self) -> Margin:
         """The margin with the true residual, as a triangular factor: nothing is squared."""
-        body, system = self.body, self.system
+        body = self.body
+        system = self.system
         terms, n, c = body.ports.loads.shape
         whitened = np.empty((n, terms, self.size + c))
         for i, loads in enumerate(body.ports.loads):
             projected = np.hstack([-system.stiffness[i], system.loads[i]])
             for first in range(0, self.size + c, _COLUMNS_AT_ONCE):
                 part = np.arange(first, min(first + _COLUMNS_AT_ONCE, self.size + c))
-                states, inputs = part[part < self.size], part[part >= self.size] - self.size
+                states = part[part < self.size]
+                inputs = part[part >= self.size] - self.size
                 forces = np.hstack([-body.stiffness(i, self.vectors[states].T), loads[:, inputs]])
                 forces -= body.mass(self.vectors.T @ projected[:, part])
                 whitened[:, i, part] = self._anchored.lowest.whiten(forces)
@@ -106,10 +112,12 @@ class Space:
         return replace(self._anchored.margin, residual=residual)
 
     def _system(self) -> System:
-        ports, outputs = self.body.ports, self._outputs
+        ports = self.body.ports
+        outputs = self._outputs
         places = np.full(len(ports.lift) + 1, -1)
         places[ports.free] = np.arange(len(ports.free))
         members = places[outputs.nodes]
         nodes = self.vectors.T[members] * (members >= 0)[:, None]
-        loads, rows = self.vectors @ ports.loads, ports.rows @ self.vectors.T
+        loads = self.vectors @ ports.loads
+        rows = ports.rows @ self.vectors.T
         return System(self._stiffness, loads, rows, nodes, outputs.extremes)

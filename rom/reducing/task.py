@@ -15,7 +15,9 @@ from .choice import lowest_order, sorted_directions
 DEFAULT_TOL = 1e-3
 _ROOM = 1.05
 _AHEAD = 100  # sorted basis vectors, which are enough to judge a small model roughly
-_SORTINGS, _SMALLER = 4, 0.85  # they bring the package from order 36 to below 30
+# These two bring the package from order 36 to below 30.
+_SORTINGS = 4
+_SMALLER = 0.85
 
 
 class Sorted(NamedTuple):
@@ -60,14 +62,16 @@ class Task:
         The POD's norm favours some parameters over others. So we sort a few times, and each time
         give more weight to the samples at which a slightly smaller model does worst.
         """
-        pairs, before = self.pairs(system, margin), []
+        pairs = self.pairs(system, margin)
+        before = []
         if self.covers_jumps:  # to each sample from the further end of the ranges
             box = self.box
             is_low = self.samples < box.values(np.full(len(box.low), 0.5))
             ends = np.where(box.changes, np.where(is_low, box.high, box.low), self.samples)
             before = replace(self, samples=ends).pairs(system, margin)
         allowed = np.array([self.allowed(pair) for pair in pairs])
-        scales, tried = allowed.min(axis=1), []
+        scales = allowed.min(axis=1)
+        tried = []
         for _ in range(1 if len(pairs) == 1 or self.covers_jumps else _SORTINGS):
             directions = sorted_directions(pairs, scales, before)
             rotated = system.rotated(directions), margin.rotated(directions)
@@ -84,10 +88,13 @@ class Task:
         size = pairs[0].system.size
         if self.goal.order:
             return min(self.goal.order, size)
-        order, hardest = 1, pairs[0]
+        order = 1
+        hardest = pairs[0]
         for pair in pairs:
-            if (own := lowest_order(partial(self._is_enough, pair), order, size)) > order:
-                order, hardest = own, pair
+            own = lowest_order(partial(self._is_enough, pair), order, size)
+            if own > order:
+                order = own
+                hardest = pair
         if not self.covers_jumps:
             return order
         return lowest_order(partial(self._is_enough_for_jumps, hardest), order, size)

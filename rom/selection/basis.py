@@ -30,7 +30,8 @@ def snapshots(model: Reference, run: Run) -> Snapshots:
     if dense < last:  # stepping through all of it would be a fifth of the selection's time
         later, stride = skim(model.a, model.b, run.start, run.inputs, last // _SAMPLES)
         new = np.arange(dense // stride + 1, later.shape[1])
-        steps, states = np.append(steps, stride * new), np.hstack([states, later[:, new]])
+        steps = np.append(steps, stride * new)
+        states = np.hstack([states, later[:, new]])
     with np.errstate(invalid="ignore"):
         usable = np.abs(states).max(axis=0) < _OVERFLOWED
     return Snapshots(steps[usable], states[:, usable])
@@ -40,7 +41,8 @@ def second_moments(taken: Sequence[Snapshots], size: int, least_size: float) -> 
     """A factor R of the snapshots' second moments, in which each run counts alike."""
     weights = np.zeros((size, size))
     for steps, states in taken:
-        if peak := row_norms(states.T).max(initial=least_size):
+        peak = row_norms(states.T).max(initial=least_size)
+        if peak:
             weights = triangle(weights, states.T / (peak * np.sqrt(len(steps))))
     return weights
 

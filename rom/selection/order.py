@@ -69,7 +69,8 @@ def certified_error(result: Comparison, goal: Goal) -> float:
 
 def _by_guarantee(model: Reference, goal: Goal, max_error: Array) -> Choice:
     assert goal.limits is not None
-    limits, (margin, is_noise) = goal.limits, worst_margin(model, goal.limits)
+    limits = goal.limits
+    (margin, is_noise) = worst_margin(model, goal.limits)
 
     def error_of(order: int, allowed: Array) -> Array:
         return worst_case(model, order, limits, margin, give_up_above=allowed).error
@@ -124,6 +125,7 @@ def _training_error(
             return np.inf
     worst = 0.0
     for run, reduced in zip(runs, small, strict=True):
-        if (worst := max(worst, certified_error(model.beside(reduced, run), goal))) > tol:
+        worst = max(worst, certified_error(model.beside(reduced, run), goal))
+        if worst > tol:
             return np.inf
     return worst

@@ -19,7 +19,8 @@ _WITH_ROOM = 1.1  # on the least figure that can be met, so that asking for it s
 def reduction_of(chosen: Selection, basis: Array) -> Reduction:
     """Orient the basis (N, m) in a way that round-off does not change."""
     assert chosen.choice.order is not None
-    orientation, reference = signs(basis), chosen.reference
+    orientation = signs(basis)
+    reference = chosen.reference
     basis *= orientation
     oriented = replace(reference.restricted(np.diag(orientation)), shortcut=reference.shortcut)
     if not oriented.readout.extremes:  # all nodes were watched only for the guarantee
@@ -38,7 +39,8 @@ def finished(model: Model) -> Model:
 def out_of_reach(goal: Goal, least: Array, labels: Labels) -> str:
     """Say that the goal cannot be met, and what can."""
     if goal.max_error is None:
-        asked, possible = f"tol = {goal.tol:g}", rounded_up(_WITH_ROOM * least[0], 2)
+        asked = f"tol = {goal.tol:g}"
+        possible = rounded_up(_WITH_ROOM * least[0], 2)
     else:
         missed = np.flatnonzero(~(least <= goal.max_error))
         names = [f" for {name}" for name in labels.outputs] or [""]

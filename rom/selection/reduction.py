@@ -45,7 +45,8 @@ def select_order(full: Reference, goal: Goal, training: Sequence[Run]) -> Select
 def select(full: Reference, goal: Goal, training: Sequence[Run], unseen: Run) -> Selection:
     """All three steps. `full` has its directions sorted by weight; `unseen` is an untrained run."""
     top, moments = _ordered(full, goal, training)
-    if (order := top.choice.order) is None:
+    order = top.choice.order
+    if order is None:
         return top
     if top.choice.least[0] > goal.tol:  # the best there is, in place of the goal
         goal = replace(goal, tol=np.inf)
@@ -106,7 +107,8 @@ def _ordered(full: Reference, goal: Goal, training: Sequence[Run]) -> tuple[Sele
     taken = [snapshots(full, run) for run in training]
     moments = second_moments(taken, full.size, goal.least_size)
     directions = pod(moments, full.size)
-    model, runs = full.restricted(directions), [run.restricted(directions) for run in training]
+    model = full.restricted(directions)
+    runs = [run.restricted(directions) for run in training]
     rotated = [each._replace(states=directions.T @ each.states) for each in taken]
     choice = choose_order(model, goal, runs, rotated)
     return Selection(model, directions, choice, np.inf, choice.limited_by_noise), moments
@@ -114,7 +116,8 @@ def _ordered(full: Reference, goal: Goal, training: Sequence[Run]) -> tuple[Sele
 
 def with_error(chosen: Selection, goal: Goal, training: Sequence[Run]) -> Selection:
     """Fill in the certified error. That is costly, and so left out of a selection until now."""
-    if (order := chosen.choice.order) is None or chosen.error < np.inf:
+    order = chosen.choice.order
+    if order is None or chosen.error < np.inf:
         return chosen
     runs = (run.restricted(chosen.directions) for run in training)
     errors = [certified_error(chosen.reference.compare(order, run), goal) for run in runs]

@@ -54,7 +54,8 @@ def request(
 ) -> Request:
     """Check the keywords. With none of `tol`, `order` and `max_error`, `tol` is the default."""
     goals = {"tol": tol, "order": order, "max_error": max_error}
-    if len(given := [name for name, value in goals.items() if value is not None]) > 1:
+    given = [name for name, value in goals.items() if value is not None]
+    if len(given) > 1:
         raise ValueError(f"give {given[0]} or {given[1]}, not both")
     training = _training_inputs(inputs, labels)
     if max_error is not None or ranges is not None:

@@ -25,8 +25,10 @@ _OF_AN_OUTPUT = 0.04  # an output may be far more accurate than the state, so it
 
 def with_shortcut(chosen: Selection, goal: Goal, training: Sequence[Run], unseen: Run) -> Selection:
     """Add the smallest shortcut that stays sharp and within `tol`, where one would pay."""
-    model, order = chosen.reference, chosen.choice.order
-    margin, m = cast(Residual, model.margin), model.size
+    model = chosen.reference
+    order = chosen.choice.order
+    margin = cast(Residual, model.margin)
+    m = model.size
     if not order or goal.horizon < LONG_RUN or goal.horizon * m**2 < _WORTH_IT:
         return chosen
     if not margin.decays or model.radius(m) >= 1:
@@ -58,14 +60,17 @@ def _kernels(model: Reference, margin: Residual, size: int, j: int, length: int)
 
     The channels are the block's distance from the whole model, and the whole model's residual.
     """
-    m, held = model.size, np.ones((1, length))
-    a, b = model.a, model.b[:, [j]]
+    m = model.size
+    held = np.ones((1, length))
+    a = model.a
+    b = model.b[:, [j]]
     whole, block = (advance(a[:n, :n], b[:n], np.zeros(n), held).T for n in (m, size))
     # Each step makes its residual from the state before it.
     residuals = whole[:-1] @ margin.factor[:, :m].T + margin.factor[:, m + j]
     channels = [whole[1:] - np.pad(block[1:], ((0, 0), (0, m - size))), residuals]
 
-    both, tails = block_diag(a, a[:size, :size]), np.zeros(2)
+    both = block_diag(a, a[:size, :size])
+    tails = np.zeros(2)
     last_change = np.append(whole[-1] - whole[-2], block[-1] - block[-2])
     for window in window_factors(both, last_change, None):
         tails[1] += np.linalg.norm(margin.factor[:, :m] @ window[:m])

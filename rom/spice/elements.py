@@ -53,12 +53,15 @@ class Names(NamedTuple):
 
 def elements(circuit: Circuit, names: Names) -> list[str]:
     """The lines between `.subckt` and `.ends`."""
-    labels, system = circuit.labels, circuit.system
+    labels = circuit.labels
+    system = circuit.system
     low = np.array([each.range[0] for each in labels.parameters])
-    modes, n = system.modes(low), system.size
+    modes = system.modes(low)
+    n = system.size
     # A mode's voltage is its largest share in any temperature, which suits SPICE's tolerances.
     scales = 1 / np.abs(circuit.basis @ modes.shapes).max(axis=0)
-    shapes, sums = modes.shapes * scales, _Sums(n, len(labels.inputs), labels.start or 0.0)
+    shapes = modes.shapes * scales
+    sums = _Sums(n, len(labels.inputs), labels.start or 0.0)
 
     def forms(on_states: Array, on_inputs: Array) -> Array:
         """Rows of gains (rows, d + 1, n + c), with term 0 at the low end of the parameters."""
@@ -90,7 +93,8 @@ def elements(circuit: Circuit, names: Names) -> list[str]:
     for i, (pin, form) in enumerate(
         zip(names.outputs, forms(system.rows, circuit.direct), strict=True), 1
     ):
-        if extreme := extremes.get(i - 1):
+        extreme = extremes.get(i - 1)
+        if extreme:
             lines += _extreme(f"y{i}", extreme.sign, nodes[extreme.nodes], sums)
         else:
             lines += sums.voltage(f"y{i}", form)

@@ -27,13 +27,15 @@ _IN_ASCII = str.maketrans({"°": "deg", "²": "^2", "³": "^3"})
 
 def write_cir(path: str | os.PathLike[str], circuit: Circuit) -> list[str]:
     """Write the file whole or not at all, and return what its user should know, in sentences."""
-    labels, names = circuit.labels, _names(circuit.labels, Path(path).stem)
+    labels = circuit.labels
+    names = _names(circuit.labels, Path(path).stem)
     words = [".subckt", names.subcircuit, *names.inputs, *names.outputs]
     words += ["PARAMS:"] if labels.parameters else []
     for name, each in zip(names.parameters, labels.parameters, strict=True):
         words.append(f"{name}={exactly(each.default)}")
     head = textwrap.wrap(" ".join(words), _WIDTH, subsequent_indent="+ ", break_long_words=False)
-    guarantee, body = _guarantee(circuit), elements(circuit, names)
+    guarantee = _guarantee(circuit)
+    body = elements(circuit, names)
     lines = [*_comments([*_usage(circuit, names), "", *guarantee]), *head, *body]
     with replacing(path) as scratch:
         scratch.write_text("\n".join([*lines, f".ends {names.subcircuit}", ""]), encoding="ascii")
@@ -51,7 +53,8 @@ def _names(labels: Labels, stem: str) -> Names:
         chosen = distinct(own, [x.lower() for x in words], (x.lower() for x in taken))
         return [x + lower[len(x) :] for x, lower in zip(words, chosen, strict=True)]
 
-    inputs, outputs = apart(labels.input_names, "in_", ()), apart(labels.outputs, "out_", ())
+    inputs = apart(labels.input_names, "in_", ())
+    outputs = apart(labels.outputs, "out_", ())
     taken = [*_RESERVED.split(), *inputs, *outputs]
     name = identifier(stem)
     name += "_model" * (name.lower() in ("gnd", "params"))
@@ -61,7 +64,8 @@ def _names(labels: Labels, stem: str) -> Names:
 
 
 def _usage(circuit: Circuit, names: Names) -> list[str]:
-    labels, ambients = circuit.labels, circuit.ambients
+    labels = circuit.labels
+    ambients = circuit.ambients
     lines = [
         f"{names.subcircuit}: a thermal model of order {circuit.system.size}, from certirom.",
         "Volts are degrees, and amperes are watts. With uic, a run begins at the problem's start, "
@@ -81,7 +85,8 @@ def _usage(circuit: Circuit, names: Names) -> list[str]:
     if labels.parameters:
         lines.append("The parameters. Nothing checks their ranges, and outside them nothing holds:")
     for name, parameter in zip(names.parameters, labels.parameters, strict=True):
-        (low, high), title = parameter.range, _titled(parameter.name, parameter.unit)
+        (low, high) = parameter.range
+        title = _titled(parameter.name, parameter.unit)
         lines.append(f"  {name}: {title}, from {low:.15g} to {high:.15g}.")
     return lines + [f"The parameter {name} is fixed at {x:.15g}." for name, x in labels.fixed]
 
@@ -91,7 +96,8 @@ def _guarantee(circuit: Circuit) -> list[str]:
     if circuit.errors is None:
         return ["It has no guarantee: give each input a range or a default in [inputs]."]
     lines = ["Its guarantee also covers what happens within a time step:"]
-    outputs, units = labels.outputs or ("every node",), labels.error_units or (None,)
+    outputs = labels.outputs or ("every node",)
+    units = labels.error_units or (None,)
     for name, error, unit in zip(outputs, circuit.errors, units, strict=True):
         lines.append(f"  {name} is right to {float(rounded_up(error)):g}{spaced(unit)}")
     lines.append("for all time, from the problem's start, whatever the inputs do within:")

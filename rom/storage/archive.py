@@ -58,7 +58,8 @@ class Section:
         return array.astype(np.float64, copy=False)
 
     def sizes(self, name: str, *shape: int | None, finite: bool = True) -> Array:
-        if ((array := self.signed(name, *shape, finite=finite)) < 0).any():
+        array = self.signed(name, *shape, finite=finite)
+        if (array < 0).any():
             raise ValueError(f"{self.prefix}{name} is negative")
         return array
 
@@ -66,7 +67,8 @@ class Section:
         return float(self.sizes(name))
 
     def amount(self, name: str, most: int) -> int:
-        if (amount := count(self.arrays[self.prefix + name].item(), self.prefix + name)) > most:
+        amount = count(self.arrays[self.prefix + name].item(), self.prefix + name)
+        if amount > most:
             raise ValueError(f"{self.prefix}{name} is out of range")
         return amount
 
@@ -121,7 +123,8 @@ def _head(arrays: Arrays) -> Head:
     extremes = tuple(
         ExtremeNodes(i, sign, slice(*nodes)) for i, sign, *nodes in description["extremes"]
     )
-    if (constant := description["constant"]) not in ("offset", "level", None):
+    constant = description["constant"]
+    if constant not in ("offset", "level", None):
         raise ValueError(f"its constant input is of the unknown kind {constant!r}")
     labels = labels_from(description, metadata)
     return Head(description["kind"], report_from(facts), labels, metadata, extremes, constant)

@@ -21,7 +21,8 @@ def metadata_of(labels: Labels) -> dict[str, NDArray[Any]]:
         "inputs": np.array(labels.input_names, dtype=str),
         "outputs": np.array(labels.outputs, dtype=str),
     }
-    if mesh := labels.geometry:
+    mesh = labels.geometry
+    if mesh:
         arrays |= {"points": mesh.points, "cell_type": mesh.cell_type}
         arrays |= {"cells": mesh.cells, "state_nodes": mesh.state_nodes}
         if mesh.weights is not None:
@@ -138,7 +139,8 @@ def labels_from(description: Mapping[str, Any], metadata: Mapping[str, NDArray[A
             )
             weights = sparse.csr_array((values, tuple(places)), shape=tuple(shape))
         geometry = Geometry(points, str(kind), cells, nodes, weights)
-    dt, theta = positive(float(metadata["certirom.dt"]), "dt"), float(metadata["certirom.theta"])
+    dt = positive(float(metadata["certirom.dt"]), "dt")
+    theta = float(metadata["certirom.theta"])
     return Labels(
         dt,
         None if np.isnan(theta) else theta,

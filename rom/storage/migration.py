@@ -14,8 +14,10 @@ _CAVEATS_OF_VERSION_2 = ("Assumed: linearity", "The solver ignores small loads",
 
 def version_2_of(arrays: Mapping[str, NDArray[Any]]) -> dict[str, NDArray[Any]]:
     """Fill in what version 1 lacks, so that it predicts exactly what it always has."""
-    has_offset, outputs = bool(arrays["has_offset"]), arrays["outputs"]
-    (m, columns), q = arrays["b"].shape, len(outputs)
+    has_offset = bool(arrays["has_offset"])
+    outputs = arrays["outputs"]
+    (m, columns) = arrays["b"].shape
+    q = len(outputs)
     p = columns - has_offset
     inputs, names = (
         arrays.get(f"metadata.certirom.{kind}", np.array(numbered(letter, amount))).tolist()
@@ -61,7 +63,8 @@ def version_3_of(arrays: Mapping[str, NDArray[Any]]) -> dict[str, NDArray[Any]]:
     description |= {"parameters": [], "fixed": []}
     added["description"] = json.dumps(description)
     for prefix in ("recorded.", "drift.recorded."):
-        if (tails := arrays.get(f"{prefix}tails")) is not None:
+        tails = arrays.get(f"{prefix}tails")
+        if tails is not None:
             added |= {
                 f"{prefix}rest_peak": arrays[f"{prefix}beneath"],
                 f"{prefix}lag": np.zeros(len(tails)),  # its kernels hold the lag

@@ -89,12 +89,14 @@ def _inputs(columns: Sequence[Column], names: Sequence[str]) -> dict[str, Found]
     """A column with a bare name goes before one with a unit, which may be another quantity."""
     claims: dict[str, list[Found]] = {}
     for column in columns:
-        if named := input_heading(column.heading, names):
+        named = input_heading(column.heading, names)
+        if named:
             claims.setdefault(named[0], []).append(Found(column, named[1]))
 
     found = {}
     for name, rivals in claims.items():
-        if (time := time_heading(name)) and time.is_plain and not time.unit:
+        time = time_heading(name)
+        if time and time.is_plain and not time.unit:
             # Beside an input T, t is the time.
             rivals = [x for x in rivals if x.column.heading.startswith(name)] or [
                 x for x in rivals if not seconds_in(x.unit)
@@ -131,7 +133,8 @@ def _time(columns: Sequence[Column]) -> list[Found]:
         days = [x for x in stamps if has_day(x.cells[0])]
         clocks = [x for x in stamps if x not in days]
         return [Found(x) for group in (days, clocks) for x in _the_one(group)]
-    if spans := [Found(x) for x in columns if x.is_index and x.cells.dtype.kind == "m"]:
+    spans = [Found(x) for x in columns if x.is_index and x.cells.dtype.kind == "m"]
+    if spans:
         return spans
     if valid:
         sure = [found for found, time in valid if not time.may_be_temperature]

@@ -35,10 +35,12 @@ class Signal:
         return Signal(self.times[rows], self.values[rows])
 
     def _between_rows(self, at: Array, following: np.ndarray) -> Array:
-        a, b = np.maximum(following - 1, 0), np.minimum(following, len(self.times) - 1)
+        a = np.maximum(following - 1, 0)
+        b = np.minimum(following, len(self.times) - 1)
         width = self.times[b] - self.times[a]
         part = np.divide(at - self.times[a], width, out=np.zeros(len(at)), where=width > 0)
-        first, second = self.values[a], self.values[b]
+        first = self.values[a]
+        second = self.values[b]
         return np.where(part == 1, second, first + part * (second - first))
 
 
@@ -69,20 +71,27 @@ class Sampled:
         Sampling may shift a ramp or a jump by up to a step, which is the scheme's own error. So
         only what lies beyond the values of the neighbouring steps counts.
         """
-        slack, largest, where, lost_in_all = _AT_A_STEP * self.dt / 1000, 0.0, 0, 0.0
+        slack = _AT_A_STEP * self.dt / 1000
+        largest = 0.0
+        where = 0
+        lost_in_all = 0.0
         for span in spans(self.steps):
-            first, stop = max(span.start - 1, 0), min(span.stop + 1, self.steps)
+            first = max(span.start - 1, 0)
+            stop = min(span.stop + 1, self.steps)
             signal, grid = self._piece(first, stop)
             rows_until_end = np.searchsorted(signal.times, grid[1:] - slack)
             has_rows = rows_until_end > np.searchsorted(signal.times, grid[:-1] + slack)
             if not has_rows.any():
                 continue
-            means, taken = _averaged(signal, grid), self[first:stop]
+            means = _averaged(signal, grid)
+            taken = self[first:stop]
             both = has_rows * np.array([_beyond(means, taken), _beyond(taken, means)])
             both = both[:, span.start - first : span.stop - first]
-            worst, lost_in_all = np.abs(both).max(axis=0), lost_in_all + both[0].sum()
+            worst = np.abs(both).max(axis=0)
+            lost_in_all = lost_in_all + both[0].sum()
             if worst.max() > largest:
-                largest, where = worst.max(), span.start + int(worst.argmax())
+                largest = worst.max()
+                where = span.start + int(worst.argmax())
         if largest > _MATTERS_ONCE * size or abs(lost_in_all) / self.steps > _MATTERS_IN_ALL * size:
             return where
         return None
@@ -102,7 +111,8 @@ def _sampled(signal: Signal, grid: Array, dt: float, theta: float) -> Array:
     jumps = signal.times[1:][np.diff(signal.times) == 0]
     nearest = np.clip(np.rint((jumps - grid[0]) / dt), 0, len(grid) - 1).astype(int)
     is_near = np.abs(jumps - grid[nearest]) <= _AT_A_STEP * dt
-    starts, ends = grid.copy(), grid.copy()
+    starts = grid.copy()
+    ends = grid.copy()
     np.maximum.at(starts, nearest[is_near], jumps[is_near])
     np.minimum.at(ends, nearest[is_near], jumps[is_near])
     if theta == 1:
@@ -123,6 +133,8 @@ def _beyond(values: Array, others: Array) -> Array:
     if len(others) > 2:
         padded[0] = others[0] + others[1] - others[2]
     beside = np.array([padded[:-2], others, padded[2:]])
-    low, high = beside.min(axis=0), beside.max(axis=0)
-    low[0], high[0] = min(low[0], 0), max(high[0], 0)  # switching on late is no pulse
+    low = beside.min(axis=0)
+    high = beside.max(axis=0)
+    low[0] = min(low[0], 0)  # switching on late is no pulse
+    high[0] = max(high[0], 0)
     return values - np.clip(values, low, high)

@@ -87,7 +87,8 @@ def _schedule(table: Any, labels: Labels, average: bool, doubts: list[str]) -> S
 
 def _without_fixed(columns: Sequence[Column], labels: Labels) -> list[Column]:
     """A column for a parameter that the model holds fixed may only repeat that value."""
-    fixed, others = dict(labels.fixed), []
+    fixed = dict(labels.fixed)
+    others = []
     for column in columns:
         named = input_heading(column.heading, [*labels.input_names, *fixed]) if fixed else None
         if not named or (name := named[0]) not in fixed:
@@ -113,7 +114,8 @@ def _match(table: Any, columns: Sequence[Column], inputs: Sequence[Input]) -> Ma
 
 
 def _check_order(times: Array, samples: Sequence[Array], column: Column) -> None:
-    if (falls := times[1:] < times[:-1]).any():
+    falls = times[1:] < times[:-1]
+    if falls.any():
         i = int(falls.argmax()) + 1
         raise ValueError(
             f"row {column.rows[i]}: times must increase, "
@@ -121,7 +123,8 @@ def _check_order(times: Array, samples: Sequence[Array], column: Column) -> None
         )
     for values in samples:
         is_new = (values[1:-1] != values[:-2]) & (values[1:-1] != values[2:])
-        if (is_lost := is_new & (times[2:] == times[:-2])).any():
+        is_lost = is_new & (times[2:] == times[:-2])
+        if is_lost.any():
             i = int(is_lost.argmax()) + 2
             raise ValueError(
                 f"row {column.rows[i]}: the time {column.text(i)} comes for the third time, "
@@ -133,7 +136,8 @@ def _count_steps(
     times: Array, dt: float, theta: float | None, is_bare: bool, doubts: list[str]
 ) -> int:
     """The number K of steps. `is_bare` tells that the table's times have no unit."""
-    first, last = float(times[0]), float(times[-1])
+    first = float(times[0])
+    last = float(times[-1])
     question = f". {_ASK_FOR_UNIT}" if is_bare else ""
     if first > dt * ((theta == 1) + _TIME_SLACK):  # backward Euler has no use for u(0)
         raise ValueError(f"its times start at {first:g}: add a row for t = 0")
@@ -160,14 +164,16 @@ def _count_steps(
 
 
 def _row(taken: Sampled, each: Input, doubts: list[str]) -> Row:
-    values, dt = taken.signal.values, taken.dt
+    values = taken.signal.values
+    dt = taken.dt
     if (values == values[0]).all():
         return np.broadcast_to(values[0], taken.steps)
     if taken.theta is None:
         return taken
     low, high = taken.extent
     size = max(high - low, 1.0) if each.is_level else max(high, -low)
-    if (k := taken.misread_step(size)) is not None:
+    k = taken.misread_step(size)
+    if k is not None:
         remedy = "Use --average (average=True in Python) to give each step the table's mean"
         if each.at_end:
             remedy = "Learn with a smaller step, since --average leaves a fixed value as it is"

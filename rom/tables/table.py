@@ -23,7 +23,8 @@ def columns_of(table: Any) -> list[Column]:
     if len(set(lengths.values())) > 1:
         listed = ", ".join(f"{name} has {length:,}" for name, length in lengths.items())
         raise ValueError(f"its columns differ in their numbers of rows: {listed}")
-    if not (length := max(lengths.values(), default=0)):
+    length = max(lengths.values(), default=0)
+    if not length:
         raise ValueError("it has no rows: give a sequence of times t, or of an input's values")
 
     is_mapping = isinstance(table, Mapping)

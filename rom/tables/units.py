@@ -50,7 +50,8 @@ def _check_levels(
     finite = [x for x in known if math.isfinite(x)]
     doubts = []
     for each, unit, values in levels:
-        scale, stated = temperature_scale(unit), f"the column {each.name} is in {unit}"
+        scale = temperature_scale(unit)
+        stated = f"the column {each.name} is in {unit}"
         if scale not in ("°C", "K"):
             raise ValueError(
                 f"{stated}, but that input is a temperature: give it in °C or K, like the problem's"

@@ -95,7 +95,8 @@ def converge(
     """
     finer, reasons = _refinements(problem)
     own = describe(problem)
-    labels, notes = own.labels, list(own.notes)
+    labels = own.labels
+    notes = list(own.notes)
     if not labels.outputs:
         raise ValueError("converge compares outputs, but the problem has none: give it some")
     loads = _loads(inputs, labels, problem.steps, notes)
@@ -128,9 +129,11 @@ def converge(
 
 def _refinements(source: Problem) -> tuple[dict[str, Refinement], dict[str, str]]:
     """The finer runs that the problem allows, and why it does not allow the others."""
-    if (problem := problem_in(source)) is None:
+    problem = problem_in(source)
+    if problem is None:
         raise ValueError("converge needs a problem: a bare black box has no time step and no mesh")
-    finer, reasons = {}, {}
+    finer = {}
+    reasons = {}
     for kind, ask in {"time_step": problem.half_step, "mesh": problem.finer_mesh}.items():
         try:
             finer[kind] = ask()
@@ -153,7 +156,8 @@ def _loads(given: Inputs | None, labels: Labels, steps: int, notes: list[str]) -
         whole = on_grid(given, labels).inputs
     else:
         whole = input_array(cast(Array, given), len(labels.inputs))
-    if (steps := whole.shape[1]) == 0:
+    steps = whole.shape[1]
+    if steps == 0:
         raise ValueError("the inputs have no steps")
     if is_table(given) and (halves := _on_half_steps(given, labels)).shape[1] > steps:
         return [whole, halves[:, np.minimum(np.arange(2 * steps), halves.shape[1] - 1)]]

@@ -21,7 +21,9 @@ def check_sizes(problem: Description, model: Labelled) -> None:
 
 def differences(problem: Description, box: BlackBox, model: Model) -> list[str]:
     """A phrase for each way in which the model is of another problem."""
-    found, ours, theirs = [], model.labels, problem.labels
+    found = []
+    ours = model.labels
+    theirs = problem.labels
     if ours.dt is not None and theirs.dt is not None:
         if (ours.dt, ours.theta) != (theirs.dt, theirs.theta):
             found.append("its time step or scheme differs")
@@ -37,10 +39,13 @@ def differences(problem: Description, box: BlackBox, model: Model) -> list[str]:
 
 def _other_operators(problem: Description, box: BlackBox, model: Model, start: Array) -> list[str]:
     """One step from within the basis, projected, is exactly the model's step if they belong."""
-    rng, tolerance = np.random.default_rng(0), max(1e-10, 100 * model.report.noise)
-    change, g = model.basis @ rng.standard_normal(model.order), rng.standard_normal(model.n_inputs)
+    rng = np.random.default_rng(0)
+    tolerance = max(1e-10, 100 * model.report.noise)
+    change = model.basis @ rng.standard_normal(model.order)
+    g = rng.standard_normal(model.n_inputs)
     origin = start[0] * np.array([each.is_level for each in model.labels.inputs])
-    starts, inputs = np.array([start + change, start]), np.array([origin, origin + g])[:, :, None]
+    starts = np.array([start + change, start])
+    inputs = np.array([origin, origin + g])[:, :, None]
     found = []
     for state, signal, answer in zip(starts, inputs, ask(box, starts, inputs), strict=True):
         gap = model.basis.T @ (answer[:, 1] - start) - model.simulate(signal, state)[:, 1]

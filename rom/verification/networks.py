@@ -38,7 +38,8 @@ class NetworkTrial(NamedTuple):
 
 def jumping(labels: Labels, steps: int, seed: int) -> Array:
     """Parameters (d, K) that jump between the ends of their ranges, and to values in between."""
-    box, rng = box_of(labels), np.random.default_rng([seed, 2])
+    box = box_of(labels)
+    rng = np.random.default_rng([seed, 2])
     shares = np.clip(rng.uniform(-0.3, 1.3, (_JUMPS, len(box.low))), 0, 1)
     values = box.values(np.where(box.changes, shares, shares[0]))
     return values[np.arange(steps) * _JUMPS // steps].T
@@ -48,16 +49,20 @@ def network_trial(
     network: Network, problem: FullProblem, inputs: Array, values: Array, bar: Progress
 ) -> NetworkTrial:
     """Run both, with inputs (p, K) and parameters (d, K)."""
-    names, total = network.parameter_names, inputs.shape[1] + 1
+    names = network.parameter_names
+    total = inputs.shape[1] + 1
     run = network.predict(inputs, parameters=dict(zip(names, values, strict=True)))
-    state, node_errors = run.states(0), np.zeros(network.n_states + 1)
-    error, outputs = np.zeros(total), np.empty_like(run.outputs)
+    state = run.states(0)
+    node_errors = np.zeros(network.n_states + 1)
+    error = np.zeros(total)
+    outputs = np.empty_like(run.outputs)
 
     jumps = [0, *(1 + np.flatnonzero(np.diff(values).any(axis=0))), total - 1]
     for first, last in itertools.pairwise(jumps):
         now = dict(zip(names, values[:, first], strict=True)) | dict(network.labels.fixed)
         plain = problem.at(**now) if problem.parameters else problem
-        readout, solver = describe(plain).outputs, Solver(plain.black_box(), on_steps=bar.advance)
+        readout = describe(plain).outputs
+        solver = Solver(plain.black_box(), on_steps=bar.advance)
         if first == 0:
             outputs[:, 0] = read_outputs(readout, state[:, None]).sum(axis=0)[:, 0]
             outputs[:, 0] += readout.feedthrough @ inputs[:, 0]
@@ -68,7 +73,8 @@ def network_trial(
             node_errors[:-1] = np.maximum(node_errors[:-1], missed.max(axis=1))
             own, before = read_outputs(readout, np.column_stack([state, states]))
             direct = readout.feedthrough @ inputs[:, steps.start - 1 : first]
-            outputs[:, steps], state = own[:, 1:] + before[:, :-1] + direct, states[:, -1]
+            outputs[:, steps] = own[:, 1:] + before[:, :-1] + direct
+            state = states[:, -1]
 
     output_error = np.abs(outputs - run.outputs)
     largest = output_error.max(axis=1) if len(outputs) else np.array([error.max()])
@@ -79,7 +85,8 @@ def network_trial(
 
 def error_table(trial: NetworkTrial, labels: Labels) -> list[str]:
     """The largest error of each output and of the field, beside its largest bound."""
-    errors, bounds = [*trial.output_error, trial.error], [*trial.run.output_error, trial.bound]
+    errors = [*trial.output_error, trial.error]
+    bounds = [*trial.run.output_error, trial.bound]
     rows: list[Sequence[str]] = [("", "largest error", "largest bound", "")]
     for name, error, bound in zip([*labels.outputs, "worst node"], errors, bounds, strict=True):
         verdict = "BROKEN" * bool((error > bound).any())

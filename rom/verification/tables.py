@@ -14,7 +14,8 @@ _ROWS_SHOWN = 10
 
 def step_table(trial: Trial, dt: float, names: Sequence[str]) -> list[str]:
     """The true error between its bounds, at some steps and at the first broken one."""
-    run, broken = trial.run, trial.broken
+    run = trial.run
+    broken = trial.broken
     rows: list[Sequence[str]] = [("t", "lower bound", "true error", "upper bound", "")]
     shown = np.linspace(0, len(broken) - 1, _ROWS_SHOWN + 1).astype(int)[1:]
     for k in np.union1d(shown, np.flatnonzero(broken)[:1]):
@@ -39,7 +40,8 @@ def worst_table(
     """How close each worst input came to its guarantee."""
     rows = [("worst input of", "steps", "true error", "guarantee", "reached", "")]
     for name, error, bound, trial in zip(names, found, promised, trials, strict=True):
-        share, verdict = f"{error / bound:.1%}" if bound else "-", "BROKEN" * bool(error > bound)
+        share = f"{error / bound:.1%}" if bound else "-"
+        verdict = "BROKEN" * bool(error > bound)
         rows.append(
             (
                 name,
@@ -59,7 +61,8 @@ def conclusion(
     """The last lines."""
     steps = sum(len(trial.error) - 1 for trial in trials)
     lines = [] if differences else [f"The bounds hold at all {steps:,} steps."]
-    if broken := [x.broken for x in trials if x.broken.any()]:
+    broken = [x.broken for x in trials if x.broken.any()]
+    if broken:
         lines = [
             f"The bounds are broken at {sum(map(np.sum, broken)):,} of {steps:,} steps, "
             f"first at t = {dt * broken[0].argmax():g}."

@@ -56,7 +56,10 @@ def trial(
     else:
         stretches = [solver.query(start, inputs[None])]
 
-    error, node_errors, parts, done = np.empty(len(run.upper)), np.zeros(model.n_states), [], 0
+    error = np.empty(len(run.upper))
+    node_errors = np.zeros(model.n_states)
+    parts = []
+    done = 0
     with np.errstate(over="ignore", invalid="ignore"):
         for (states,) in stretches:
             steps = slice(done, done := done + states.shape[1])

@@ -154,14 +154,16 @@ def _of_a_model(
     else:
         loads = [input_array(cast(Array, inputs), model.n_inputs)]
 
-    box, total = solver_of(problem), sum(g.shape[1] for g in loads)
+    box = solver_of(problem)
+    total = sum(g.shape[1] for g in loads)
     foreign = differences(own, box, model)
     with Progress("verifying", total, show=progress) as bar:
         solver = Solver(box, on_steps=bar.advance)
         can_restart = is_exactly_linear(box) or not model.report.is_fitted
         trials = [trial(model, own, solver, g, can_restart) for g in loads]
 
-    first, dt = trials[0], labels.dt or 1.0
+    first = trials[0]
+    dt = labels.dt or 1.0
     passed = not (foreign or any(each.broken.any() for each in trials))
     lines = step_table(first, dt, labels.outputs)
     if promise:
@@ -181,13 +183,17 @@ def _of_a_network(
     seed: int,
     progress: bool,
 ) -> Verdict:
-    if (problem := problem_in(source)) is None:
+    problem = problem_in(source)
+    if problem is None:
         raise ValueError("a network is verified against its problem, not against a bare black box")
-    labels, p = network.labels, network.n_inputs
-    if foreign := network_differences(labels, describe(problem).labels, problem.parameters):
+    labels = network.labels
+    p = network.n_inputs
+    foreign = network_differences(labels, describe(problem).labels, problem.parameters)
+    if foreign:
         raise ValueError(f"the network belongs to another problem: {'; '.join(foreign)}")
     if worst:
-        promise, kinds = network.guarantee(), [False, True][: 1 + box_of(labels).changes.any()]
+        promise = network.guarantee()
+        kinds = [False, True][: 1 + box_of(labels).changes.any()]
         tables = [promise.worst_run(name, changing=x) for x in kinds for name in promise.names]
         loads = [np.array(list(table.values())) for table in tables]
     elif inputs is None:
@@ -202,16 +208,15 @@ def _of_a_network(
 
     with Progress("verifying", sum(g.shape[1] for g in loads), show=progress) as bar:
         trials = [network_trial(network, problem, g[:p], g[p:], bar) for g in loads]
-    passed, lines = not any(x.broken.any() for x in trials), error_table(trials[0], labels)
+    passed = not any(x.broken.any() for x in trials)
+    lines = error_table(trials[0], labels)
     if worst:
         q = len(promise.names)
         found = np.array([each.largest[i % q] for i, each in enumerate(trials)])
         names = [*promise.names, *(f"{name}, changing" for name in promise.names)][: len(trials)]
         stated = np.append(promise.error, promise.changing)[: len(trials)]
-        lines, passed = (
-            worst_table(names, found, stated, trials),
-            passed and all((found <= stated)[:q]),
-        )
+        lines = worst_table(names, found, stated, trials)
+        passed = passed and all((found <= stated)[:q])
         lines += [_OF_EXTREMES] * bool(describe(problem).outputs.extremes)
         if len(trials) > q:
             lines.append(

@@ -22,7 +22,8 @@ def parse_matrix_market(text: str) -> Array | sparse.coo_array:
         raise RefusalError("its first line is no Matrix Market banner of a matrix")
     if banner[3] not in ("real", "double", "integer", "unsigned-integer"):
         raise RefusalError(f"its entries are of type {banner[3]}, but must be real numbers")
-    by_coordinates, mirror = banner[2] == "coordinate", _MIRRORS[banner[4]]
+    by_coordinates = banner[2] == "coordinate"
+    mirror = _MIRRORS[banner[4]]
 
     body = [(i, line) for i, line in enumerate(lines, 1) if line.strip()[:1] not in ("", "%")]
     sizes = body[0][1].split() if body else []

@@ -33,12 +33,18 @@ class Struct:
 
 Entries = dict[str, Callable[[], Any] | NoMatrix | Struct]
 
-_TEXT, _OBJECT = NoMatrix("text"), NoMatrix("a MATLAB object")
+_TEXT = NoMatrix("text")
+_OBJECT = NoMatrix("a MATLAB object")
 _STRUCTS = NoMatrix("an array of structs")
 
 # The codes of version 5: two kinds of element, and the classes of an array.
-_ARRAY, _COMPRESSED = 14, 15
-_CELL, _STRUCT, _CHAR, _SPARSE, _OPAQUE = 1, 2, 4, 5, 17
+_ARRAY = 14
+_COMPRESSED = 15
+_CELL = 1
+_STRUCT = 2
+_CHAR = 4
+_SPARSE = 5
+_OPAQUE = 17
 _DENSE = range(6, 16)
 _HEADER_BYTES = 4096
 
@@ -73,7 +79,8 @@ def mat_5(file: IO[bytes]) -> Entries:
 
 def _headers(file: IO[bytes]) -> Iterator[tuple[str, tuple[int, ...], int]]:
     order = "<" if file.read(128)[126:] == b"IM" else ">"
-    start, end = file.tell(), file.seek(0, os.SEEK_END)
+    start = file.tell()
+    end = file.seek(0, os.SEEK_END)
     while start < end:
         file.seek(start)
         element, size = struct.unpack(order + "II", file.read(8))
@@ -93,7 +100,8 @@ def _subelements(data: bytes, order: str) -> Iterator[bytes]:
     at = 0
     while True:
         tag, size = struct.unpack_from(order + "II", data, at)
-        if short := tag >> 16:  # up to four bytes take the place of their size
+        short = tag >> 16
+        if short:  # up to four bytes take the place of their size
             yield data[at + 4 : at + 4 + short]
             at += 8
         else:

@@ -93,18 +93,21 @@ def _sides_of_node_sets(
 ) -> tuple[list[Block], list[str]]:
     """A set of nodes names the outer sides that have all their corners in it."""
     outer = outer_sides(replace(block, groups={}) for block in cells) if node_sets else []
-    found, notes = [], []
+    found = []
+    notes = []
     for name, nodes in node_sets.items():
         within = [block.nodes[np.isin(block.nodes, nodes).all(axis=1)] for block in outer]
         blocks = [side_block(corners) for corners in within if len(corners)]
         if not blocks:
             continue
         key = name
-        if (of_subdomain := _nodes_of(cells, name)).size and not _nodes_of(sides, name).size:
+        of_subdomain = _nodes_of(cells, name)
+        if of_subdomain.size and not _nodes_of(sides, name).size:
             if np.isin(of_subdomain, nodes).all():
                 continue  # meshers list a body's nodes beside its cells
             key = type(name)(f"boundary:{name}")
-        if (of_boundary := _nodes_of(sides, key)).size:
+        of_boundary = _nodes_of(sides, key)
+        if of_boundary.size:
             if np.isin(_nodes_of(blocks), of_boundary).all():
                 continue
             key = type(name)(f"nodes:{name}")

@@ -119,7 +119,8 @@ def _names(sections: list[bytes]) -> Names:
         amount, *lines = section.splitlines()
         for line in lines[: int(amount)]:
             dimension, tag, quoted = decode(line).split(maxsplit=2)
-            if name := quoted.strip().removeprefix('"').removesuffix('"'):
+            name = quoted.strip().removeprefix('"').removesuffix('"')
+            if name:
                 names[int(dimension), int(tag)] = [name]
     return names
 

@@ -43,7 +43,8 @@ def listing_of(
         }
     top = max((cells.dim for cells in raw.cells if len(cells)), default=0)
     taken = {(dimension, name) for (dimension, _), known in names.items() for name in known}
-    blocks, notes = [], {}
+    blocks = []
+    notes = {}
     for i, cells in enumerate(raw.cells):
         if not len(cells) or cells.dim < top - 1:
             continue

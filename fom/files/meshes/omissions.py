@@ -67,7 +67,8 @@ def read_whole(path: Path, scratch: Path, said: Callable[[], str]) -> Any:
         path = scratch / path.name
         path.write_bytes(text)
     raw = meshio.read(path)
-    if skipped := _SKIPPED_CELLS.search(said()):
+    skipped = _SKIPPED_CELLS.search(said())
+    if skipped:
         raise _partial(f"cells of type {skipped[1]}")
     if ending in (".dat", ".tec"):
         _check_tecplot(path, raw, scratch)
@@ -82,7 +83,8 @@ def read_whole(path: Path, scratch: Path, said: Callable[[], str]) -> Any:
 
 def refuse_skipped_text(path: Path) -> None:
     """Refuse a file whose text shows a part that meshio would pass over."""
-    if rule := _PATTERNS.get(path.suffix.lower()):
+    rule = _PATTERNS.get(path.suffix.lower())
+    if rule:
         pattern, most, what = rule
         if len(re.findall(pattern, path.read_bytes())) > most:
             raise _partial(what)
@@ -148,7 +150,8 @@ def _check_permas(path: Path, raw: Any) -> None:
         raise _partial("a block $ELEMENT that is indented")
     if len(re.findall(rb"(?m)^\s*\$COOR", text)) > 1:
         raise _partial("several blocks $COOR")
-    if found := re.search(rb"(?m)^\s*(\$INCLUDE|\$COOR.*(?:CYL|SPH|RSYS))", text):
+    found = re.search(rb"(?m)^\s*(\$INCLUDE|\$COOR.*(?:CYL|SPH|RSYS))", text)
+    if found:
         raise _partial(found[1].decode("latin-1"))
 
 

@@ -28,7 +28,8 @@ _NETGEN_NAMES = re.compile(r"(?m)^(materials|bcnames)[ \t]*\n\s*\d+[ \t]*\n((?:[
 _VTK_CELLS = re.compile(rb"(?im)^[ \t]*CELLS\s+(\d+)\s+(\d+)[ \t\r]*\n")
 _VTK_TYPES = re.compile(rb"(?i)CELL_TYPES\s+(\d+)[ \t\r]*\n")
 _VTK_ARRAY = re.compile(rb"\s*(?:OFFSETS|CONNECTIVITY) +\w*?(64)?[ \t\r]*\n")
-_BLANKED_CELL, _BLANKED_NODE = 8 | 32, 2  # bits of vtkGhostType: refined or hidden; hidden
+_BLANKED_CELL = 8 | 32  # the bits of vtkGhostType for a refined or a hidden cell
+_BLANKED_NODE = 2  # its bit for a hidden node
 
 
 def read_su2(path: Path, scratch: Path) -> Listing:
@@ -48,7 +49,8 @@ def read_su2(path: Path, scratch: Path) -> Listing:
     if sum(map(int, announced)) != sum(map(len, raw.cells)):
         raise RefusalError("it has fewer cells than it announces: export the mesh again")
 
-    names, number = {}, 0
+    names = {}
+    number = 0
     for tag, marker in enumerate(markers, 1):
         number = int(marker) if marker.isdecimal() else number + 1
         alias = [] if str(number) in markers else [str(number)]
@@ -93,7 +95,8 @@ def read_xdmf(path: Path, _: Path) -> Listing:
     for item in root.iterfind(".//DataItem[@Format='Binary']"):
         if item.get("Endian") == "Big" or int(item.get("Seek", 0)):
             raise RefusalError("its binary data have Endian or Seek set: export it with HDF5")
-        if (beside := path.parent / (item.text or "").strip()).is_file():
+        beside = path.parent / (item.text or "").strip()
+        if beside.is_file():
             item.text = str(beside)  # meshio would look in the working directory
     reader = XdmfReader(path)
     read = {"2": reader.read_xdmf2, "3": reader.read_xdmf3}[root.attrib["Version"].split(".")[0]]
@@ -165,7 +168,8 @@ def read_legacy_vtk(path: Path, scratch: Path) -> Listing:
     if _VTK_ARRAY.match(data, opening.end()):
         offsets, middle = _integers(data, opening.end(), int(opening[1]), is_text)
         connectivity, _ = _integers(data, middle, int(opening[2]), is_text)
-        offsets, listed = offsets[1:], b"CELLS %d %d\n" % (amount + 1, amount)
+        offsets = offsets[1:]
+        listed = b"CELLS %d %d\n" % (amount + 1, amount)
         listed += b"OFFSETS vtktypeint32\n" + _written(np.arange(amount + 1), is_text)
         listed += b"CONNECTIVITY vtktypeint32\n" + _written(np.zeros(amount), is_text)
     else:
@@ -221,7 +225,8 @@ def _written(values: Any, is_text: bool) -> bytes:
 
 def _without_counts(counted: Indices, amount: int) -> tuple[Indices, Indices]:
     """Before version 5, each cell starts with its number of nodes."""
-    starts, values = [0], counted.tolist()
+    starts = [0]
+    values = counted.tolist()
     for _ in range(amount):
         starts.append(starts[-1] + 1 + values[starts[-1]])
     if starts[-1] != len(values):

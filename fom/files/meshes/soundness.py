@@ -34,7 +34,8 @@ def refuse_degenerate_cells(mesh: skfem.Mesh) -> None:
 def curved_cells(points: Array, body: Sequence[Block]) -> list[str]:
     """Say how many cells lose a curved edge when only their corners are kept."""
     higher = [block for block in body if block.nodes.shape != block.corners.shape]
-    if not (amount := sum(int(_is_curved(points, block).sum()) for block in higher)):
+    amount = sum(int(_is_curved(points, block).sum()) for block in higher)
+    if not amount:
         return []
     return [
         f"{amount} of its cells have curved edges, which were straightened. Where the curvature "
@@ -83,7 +84,8 @@ def doubts(mesh: skfem.Mesh) -> Iterator[str]:
             "with shared nodes: in Gmsh, with BooleanFragments or Coherence; in Abaqus, merge "
             "the instances"
         )
-    if twins := len(KDTree(mesh.p.T).query_pairs(1e-11 * np.ptp(mesh.p, axis=1).max())):
+    twins = len(KDTree(mesh.p.T).query_pairs(1e-11 * np.ptp(mesh.p, axis=1).max()))
+    if twins:
         yield (
             f"{twins} pairs of its nodes coincide, and nothing flows between them. If the "
             "parts should touch, merge the nodes: in Gmsh, with Coherence"

@@ -53,7 +53,8 @@ def read_ply(path: Path) -> Listing:
                 is_list = types[0] == "list"
                 values = [take(types[-1]) for _ in range(int(take(types[1])) if is_list else 1)]
                 columns[column].append(values if is_list else values[0])
-    vertices, faces = tables["vertex"], tables.get("face", {})
+    vertices = tables["vertex"]
+    faces = tables.get("face", {})
     points = np.column_stack([vertices[axis] for axis in ("xyz" if "z" in vertices else "xy")])
     tags = {label: faces[label] for label in TAGS if label in faces}
     return _listing(points, faces.get("vertex_indices", faces.get("vertex_index", [])), tags)
@@ -63,7 +64,8 @@ def _rows(body: bytes, encoding: str) -> Iterator[Callable[[str], float]]:
     """For each row, a function that returns its next number, given that number's type."""
     if encoding == "ascii":
         return map(_words, filter(bytes.strip, re.sub(rb"#.*", b"", body).splitlines()))
-    file, order = io.BytesIO(body), _BYTE_ORDERS[encoding]
+    file = io.BytesIO(body)
+    order = _BYTE_ORDERS[encoding]
     layouts = {name: struct.Struct(order + code) for name, code in _PLY_TYPES.items()}
     return itertools.repeat(lambda kind: layouts[kind].unpack(file.read(layouts[kind].size))[0])
 
@@ -76,7 +78,8 @@ def _words(line: bytes) -> Callable[[str], float]:
 def read_obj(path: Path) -> Listing:
     """Read the vertices and faces of the OBJ file at `path`, or raise a `ValueError`."""
     text = re.sub(r"\\[ \t\r]*\n", " ", re.sub(r"#.*", "", decode(path.read_bytes())))
-    points, faces = [], []
+    points = []
+    faces = []
     for keyword, *words in filter(None, map(str.split, text.splitlines())):
         if keyword == "v":
             points.append(words[:3])  # a weight or a colour may follow

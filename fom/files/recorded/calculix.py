@@ -57,7 +57,8 @@ class _Model:
 
 def read_frd(path: Path, wanted: str | None, *, last_only: bool = False) -> Series:
     """Read the temperatures, or another scalar result, at all times or at the last."""
-    model, name = _Model(), "NDTEMP" if wanted in (None, *_TEMPERATURE) else str(wanted)
+    model = _Model()
+    name = "NDTEMP" if wanted in (None, *_TEMPERATURE) else str(wanted)
     with open_bytes(path) as file:
         frames = _frd_frames(file, name, model)
         times, numbers, values = _gather(iter(deque(frames, 1)) if last_only else frames)
@@ -133,7 +134,8 @@ def _frd_frames(file: BufferedIOBase, wanted: str, model: _Model) -> Iterator[_F
 
 
 def _line(file: BufferedIOBase) -> bytes:
-    if not (line := file.readline()):
+    line = file.readline()
+    if not line:
         raise RefusalError(_CUT)
     return line
 
@@ -154,18 +156,21 @@ def _text_block(file: BufferedIOBase) -> list[bytes]:
 
 def _binary(file: BufferedIOBase, dtype: np.dtype[Any], count: int) -> NDArray[Any]:
     size = dtype.itemsize * count
-    if len(data := file.read(size)) != size:
+    data = file.read(size)
+    if len(data) != size:
         raise RefusalError(_CUT)
     return np.frombuffer(data, dtype)
 
 
 def _records(file: BufferedIOBase, header: bytes, width: int) -> tuple[Indices, NDArray[Any]]:
     """A block of nodes: their numbers (n,), and their values (n, width)."""
-    if (form := _format(header)) > 1:
+    form = _format(header)
+    if form > 1:
         dtype = np.dtype([("number", "<i4"), ("values", "<f4" if form == 2 else "<f8", (width,))])
         records = _binary(file, dtype, int(header[24:36]))
         return records["number"].astype(np.int64), records["values"]
-    lines, end = _text_block(file), 13 if form else 8
+    lines = _text_block(file)
+    end = 13 if form else 8
     numbers = np.array([int(line[3:end]) for line in lines], dtype=np.int64)
     if width == 1:
         return numbers, np.array([float(line[end:]) for line in lines])[:, None]
@@ -184,7 +189,8 @@ def _coordinates(line: bytes, start: int) -> list[float]:
 
 
 def _elements(file: BufferedIOBase, header: bytes) -> Iterator[tuple[int, int, list[int]]]:
-    if (form := _format(header)) > 1:
+    form = _format(header)
+    if form > 1:
         integer = np.dtype("<i4")
         for _ in range(int(header[24:36])):
             _, kind, _, material = _binary(file, integer, 4).tolist()
@@ -202,7 +208,8 @@ def _frd_nodes(model: _Model, numbers: Indices) -> Nodes:
     if not len(model.numbers):
         return Nodes(numbers, labelled=True)
     known, points = _once(model.numbers, model.points, "positions")
-    if len(missing := np.setdiff1d(numbers, known[np.isfinite(points).all(axis=1)])):
+    missing = np.setdiff1d(numbers, known[np.isfinite(points).all(axis=1)])
+    if len(missing):
         raise RefusalError(
             f"it has results for the node {missing[0]}, but not its coordinates: the file is "
             "damaged, or was cut together from others"
@@ -258,7 +265,8 @@ def _dat_sections(file: BufferedIOBase) -> Iterator[tuple[tuple[str, ...], list[
             if heading:
                 yield heading, rows
             found = _HEADING.match(re.sub(r"(?<=\d),(?=\d+E)", ".", line))
-            heading, rows = found.groups() if found else (), []
+            heading = found.groups() if found else ()
+            rows = []
     if heading:
         yield heading, rows
 

@@ -33,10 +33,13 @@ class FoamFile:
     """A file with a FoamFile header, read from front to back."""
 
     def __init__(self, path: Path) -> None:
-        self.name, self.data = "/".join(path.parts[-2:]), read_bytes(path)
-        if not (found := _HEADER.search(self.data)):
+        self.name = "/".join(path.parts[-2:])
+        self.data = read_bytes(path)
+        found = _HEADER.search(self.data)
+        if not found:
             raise RefusalError(f"{self.name} has no FoamFile header: {STOPPED}")
-        self.header, self.position = _COMMENT.sub(b"", found[1]), found.end()
+        self.header = _COMMENT.sub(b"", found[1])
+        self.position = found.end()
         self.binary = self._entry(rb"format\s+(\w+)") == "binary"
         self.kind = self._entry(rb"class\s+(\w+)")
         order = ">" if b"MSB" in self.header else "<"
@@ -51,9 +54,11 @@ class FoamFile:
     def next_list(self, dtype: np.dtype[Any], width: int = 1) -> NDArray[Any]:
         """The numbers of the next list, flat. In text, its entries may be lists themselves."""
         cut = RefusalError(f"{self.name} breaks off, or has a list of the wrong length: {STOPPED}")
-        if not (opening := _OPENING.match(self.data, self.position)):
+        opening = _OPENING.match(self.data, self.position)
+        if not opening:
             raise cut
-        start, size = opening.end(), int(opening[1] or 0) * width
+        start = opening.end()
+        size = int(opening[1] or 0) * width
         if size > MAX_ENTRIES:
             raise cut
         if opening[2] == b"{":  # 200{1.5} repeats a value
@@ -129,7 +134,9 @@ def _faces(file: FoamFile) -> tuple[NDArray[Any], NDArray[Any]]:
     """Where each face starts among the faces' points, and those points."""
     if file.kind == "faceCompactList":
         return file.next_list(file.label), file.next_list(file.label)
-    words, sizes, place = file.next_list(file.label, width=0).tolist(), [], 0
+    words = file.next_list(file.label, width=0).tolist()
+    sizes = []
+    place = 0
     members: list[int] = []
     while place < len(words):  # each face is its size, and then its points
         sizes.append(max(words[place], 0))

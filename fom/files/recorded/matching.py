@@ -38,7 +38,8 @@ def _joined_alike(runs: Sequence[Series]) -> Sequence[Series]:
 
 def _places(run: Series, model: Series) -> Indices:
     """Where `run` has each of the model's nodes."""
-    own, wanted = run.nodes, model.nodes
+    own = run.nodes
+    wanted = model.nodes
     if len(own.labels) != len(wanted.labels):
         raise ValueError(
             f"{run.path} has {len(own.labels):,} nodes, but {model.path} has "
@@ -50,7 +51,8 @@ def _places(run: Series, model: Series) -> Indices:
         places = _by_label(run, model)
     if own.points is None or wanted.points is None:
         return places
-    points, targets = _in_space(own.points), _in_space(wanted.points)
+    points = _in_space(own.points)
+    targets = _in_space(wanted.points)
     slack = _PRINTED * np.abs(targets).max()
     moved = np.flatnonzero(np.abs(points[places] - targets).max(axis=1) > slack)
     if not len(moved):
@@ -71,7 +73,8 @@ def _places(run: Series, model: Series) -> Indices:
 def _by_label(run: Series, model: Series) -> Indices:
     own = {str(label): place for place, label in enumerate(run.nodes.labels.tolist())}
     wanted = [str(label) for label in model.nodes.labels.tolist()]
-    if missing := [label for label in wanted if label not in own]:
+    missing = [label for label in wanted if label not in own]
+    if missing:
         what = f"probe {missing[0]!r}" if model.nodes.are_probes else f"node {missing[0]}"
         raise ValueError(f"{run.path} lacks the {what} of {model.path}: {_REMEDY}")
     return np.array([own[label] for label in wanted])

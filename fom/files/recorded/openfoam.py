@@ -35,7 +35,8 @@ def read_case(case: Path, wanted: str | None, *, last_only: bool = False) -> Ser
     known = _scalar_fields(folders[-1][1])
     name = choose_field(known, wanted or ("T" if "T" in known else None))
     files = {time: existing(folder / name) for time, folder in folders}
-    if missing := [folder.name for time, folder in folders if time and not files[time]]:
+    missing = [folder.name for time, folder in folders if time and not files[time]]
+    if missing:
         raise RefusalError(f"its time folder {missing[0]} has no {name}: {STOPPED}")
     found = {time: file for time, file in files.items() if file}
     if known[name] == "probes":
@@ -190,7 +191,8 @@ def read_probes(path: Path) -> Series:
 
 def _restarted(parts: list[Series]) -> Series:
     """Join the probe files of a run that was restarted. Each takes over where it begins."""
-    times, values = np.zeros(0), parts[0].values[:, :0]
+    times = np.zeros(0)
+    values = parts[0].values[:, :0]
     for part in parts:
         assert part.times is not None
         if not np.array_equal(np.asarray(part.nodes.points), np.asarray(parts[0].nodes.points)):

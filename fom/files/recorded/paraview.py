@@ -35,7 +35,8 @@ def read_pvd(path: Path, wanted: str | None, *, last_only: bool = False) -> Seri
     for entry in ET.fromstring(read_bytes(path)).iter("DataSet"):
         if "timestep" not in entry.attrib and not last_only:
             raise RefusalError("its data sets have no timestep")
-        time, file = float(entry.get("timestep", 0)), _beside(path, entry.attrib["file"])
+        time = float(entry.get("timestep", 0))
+        file = _beside(path, entry.attrib["file"])
         _add_part(parts[time], entry.get("part", "0"), file, time)
     listing = {time: [files[x] for x in sorted(files)] for time, files in parts.items()}
     return _read(path, listing, wanted, last_only)
@@ -69,7 +70,8 @@ def _add_part(files: dict[str, Path], part: str, file: Path, time: float) -> Non
 
 
 def _beside(path: Path, name: str) -> Path:
-    if not (file := path.parent / name.replace("\\", "/")).is_file():
+    file = path.parent / name.replace("\\", "/")
+    if not file.is_file():
         raise RefusalError(f"{file} is missing: {STOPPED}")
     return file
 
@@ -143,7 +145,8 @@ def _grids(path: Path, wanted: str | None, read: list[Path]) -> Iterator[_Grid]:
 
 def _unstructured(path: Path) -> Iterator[_Grid]:
     for part in vtu_parts(path):
-        sizes, cells = np.diff(part.cells["offsets"], prepend=0), None
+        sizes = np.diff(part.cells["offsets"], prepend=0)
+        cells = None
         with suppress(RefusalError):  # values on polyhedra are read, and drawn as a cloud of points
             cells = one_type([(kind, nodes) for kind, nodes, _ in vtk_blocks(**part.cells)])
         if sizes.min(initial=0) < 0 or sizes.sum() > len(part.cells["connectivity"]):

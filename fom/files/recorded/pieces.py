@@ -19,7 +19,9 @@ from ...limits import RefusalError
 from .series import Nodes, Series, one_type, stack
 
 # The bits of VTK's vtkGhostType: a copy; a hidden node; a cell that is refined or hidden.
-_COPY, _HIDDEN_NODE, _HIDDEN_CELL = 1, 2, 8 | 32
+_COPY = 1
+_HIDDEN_NODE = 2
+_HIDDEN_CELL = 8 | 32
 _SAME_VALUE = 1e-6  # of the run's span of values: a parallel solver's copies agree this well
 
 
@@ -128,10 +130,12 @@ def _ghost_cells(piece: Piece) -> NDArray[np.bool_]:
 
 def _ghosts(piece: Piece) -> tuple[NDArray[np.bool_], NDArray[np.bool_]]:
     """Which values are not the piece's own, and which are on the nodes of its own cells."""
-    mesh, cells = piece.mesh, _ghost_cells(piece)
+    mesh = piece.mesh
+    cells = _ghost_cells(piece)
     if piece.is_on_cells:
         return cells | (mesh.sizes == 0), np.zeros_like(cells)
-    size, of_ghost = len(mesh.points), np.repeat(cells, mesh.sizes)
+    size = len(mesh.points)
+    of_ghost = np.repeat(cells, mesh.sizes)
     in_ghosts, in_use = (
         np.bincount(mesh.members[x], None, size) > 0 for x in (of_ghost, ~of_ghost)
     )
@@ -159,7 +163,8 @@ def _all_nodes(pieces: Sequence[Piece], places: Array) -> Nodes:
     pairs = KDTree(places).query_pairs(round_off, p=np.inf, output_type="ndarray")
     has_original = np.isin(nodes.labels, pairs[~is_ghost[pairs].all(axis=1)])
     is_ghost &= has_original | ~in_use  # with no original at hand, the copy has to serve
-    owners, ghosts = np.repeat(np.arange(len(pieces)), sizes)[pairs], is_ghost[pairs].sum(axis=1)
+    owners = np.repeat(np.arange(len(pieces)), sizes)[pairs]
+    ghosts = is_ghost[pairs].sum(axis=1)
     pairs = pairs[(ghosts == 1) | ((ghosts == 0) & (owners[:, 0] != owners[:, 1]))]
     pairs = np.where(is_ghost[pairs[:, :1]], pairs, pairs[:, ::-1])  # else the later is the copy
     return replace(nodes, copies=(pairs[np.lexsort(pairs.T[::-1])], is_ghost))
@@ -167,10 +172,13 @@ def _all_nodes(pieces: Sequence[Piece], places: Array) -> Nodes:
 
 def _agree(values: Any, pairs: Indices, is_real: NDArray[np.bool_]) -> NDArray[np.bool_]:
     """Whether the two nodes of each pair have the same value in every frame."""
-    gaps, low, high = np.zeros(len(pairs)), np.inf, -np.inf
+    gaps = np.zeros(len(pairs))
+    low = np.inf
+    high = -np.inf
     with np.errstate(invalid="ignore"):  # values that are not finite are refused later
         for frame in (x.astype(float) for x in values.T):
             gaps = np.maximum(gaps, np.abs(frame[pairs[:, 0]] - frame[pairs[:, 1]]))
-            low, high = frame[is_real].min(initial=low), frame[is_real].max(initial=high)
+            low = frame[is_real].min(initial=low)
+            high = frame[is_real].max(initial=high)
         precision = np.finfo(np.result_type(values.dtype, np.float32)).eps
         return gaps <= _SAME_VALUE * (high - low) + precision * max(abs(low), abs(high))

@@ -162,7 +162,8 @@ def _read(
 
 def _in_order_of_time(series: Series) -> Series:
     """Drop a frame that only repeats the one before, as at the end of a step."""
-    times, values = series.times, series.values
+    times = series.times
+    values = series.values
     if times is None:
         return series
     if not np.isfinite(times).all():

@@ -69,7 +69,8 @@ def read_xdmf(path: Path, wanted: str | None, *, last_only: bool = False) -> Ser
         return _mesh(document, geometry, topology)
 
     def piece(grid: Element, attribute: Element) -> Piece:
-        if (centre := _centre(attribute)) not in ("node", "cell"):
+        centre = _centre(attribute)
+        if centre not in ("node", "cell"):
             raise RefusalError(
                 "its field is on neither nodes nor cells: write no checkpoint, but a result"
             )
@@ -117,7 +118,8 @@ def _leaves(
     """The grids that have a mesh. One that has no time takes that of its collection."""
     if kind_of(grid) == "subset":
         raise RefusalError("it has a grid that is a Subset of another: write the whole grid")
-    children, times = list(_trees(grid)), _times(document, grid)
+    children = list(_trees(grid))
+    times = _times(document, grid)
     if grid.get("CollectionType", "").lower() != "temporal":
         time = times[0] if len(times) == 1 else time
         if not children:
@@ -160,7 +162,8 @@ def _centre(attribute: Element) -> str:
 
 def _part(document: Document, grid: Element, tag: str) -> Element:
     """A grid's own Geometry or Topology, or else the only one in the file."""
-    if (own := grid.find(tag)) is not None:
+    own = grid.find(tag)
+    if own is not None:
         return own
     others = {tostring(part).strip(): part for part in document.root.iter(tag)}
     if len(others) != 1:
@@ -192,7 +195,8 @@ def _mesh(document: Document, geometry: Element, topology: Element) -> Mesh:
             raise RefusalError(f"its grid of the shape {shape} has {len(points):,} nodes")
         return _of_one_type(points, *_lattice(shape))
 
-    item, base = topology.find("DataItem"), int(topology.get("BaseOffset", 0))
+    item = topology.find("DataItem")
+    base = int(topology.get("BaseOffset", 0))
     listed = np.arange(len(points)) + base if item is None else document.array(item)
     listed = listed.astype(np.int64)
     if kind == "mixed":
@@ -208,7 +212,8 @@ def _mesh(document: Document, geometry: Element, topology: Element) -> Mesh:
     size = size or int(topology.get("NodesPerElement", 0))
     size = size or (listed.size // shape[0] if shape and shape[0] else listed[:1].size)
     cells = listed.reshape(-1, size) - base
-    if order := topology.get("Order"):
+    order = topology.get("Order")
+    if order:
         cells = cells[:, [int(place) for place in order.split()]]
     return _of_one_type(points, name, cells)
 
@@ -272,11 +277,14 @@ def _mixed(points: NDArray[Any], listed: list[int], base: int, vertex_size: int 
         place += amount
         return listed[place - amount : place]
 
-    kinds, sizes, members = set(), [], []
+    kinds = set()
+    sizes = []
+    members = []
     while place < len(listed):
         (number,) = take(1)
         if number == _POLYHEDRON:
-            name, nodes = "", list({x for _ in range(*take(1)) for x in take(*take(1))})
+            name = ""
+            nodes = list({x for _ in range(*take(1)) for x in take(*take(1))})
         elif number in _CELLS:
             _, name, size = _CELLS[number]
             nodes = take(size or (number == 1 and vertex_size) or take(1)[0])

@@ -39,7 +39,8 @@ class Document:
         """The numbers of a DataItem."""
         if item is None:
             raise RefusalError("one of its elements lacks its DataItem")
-        kind, parts = kind_of(item, "uniform"), item.findall("DataItem")
+        kind = kind_of(item, "uniform")
+        parts = item.findall("DataItem")
         if kind == "uniform":
             return self._stored(item, ())
         if kind == "hyperslab":
@@ -83,7 +84,8 @@ class Document:
                 self._found[path, pointer] = found
             return self._found[path, pointer]
         copy = Element(element.tag, element.attrib)
-        copy.text, self._folders[copy] = element.text, path.parent
+        copy.text = element.text
+        self._folders[copy] = path.parent
         for child in element:
             if child.tag.endswith("}include") and child.get("parse") == "text":
                 text = decode(read_bytes(self._included(child, path)))
@@ -96,7 +98,8 @@ class Document:
         return self._existing(path.parent / name) if (name := include.get("href")) else path
 
     def _stored(self, item: Element, slab: tuple[slice, ...]) -> NDArray[Any]:
-        form, text = item.get("Format", "XML").lower(), (item.text or "").strip()
+        form = item.get("Format", "XML").lower()
+        text = (item.text or "").strip()
         if form == "hdf":
             import h5py
 
@@ -132,7 +135,8 @@ def _binary_type(item: Element) -> str:
 def _select(root: Element, pointer: str) -> list[Element]:
     """Follow the XPath that XDMF writers use: steps down, with tests of place, name or tag."""
     path = re.sub(r"^xpointer\((.*)\)$", r"\1", pointer.strip(), flags=re.DOTALL).strip()
-    if places := re.fullmatch(r"element\(((?:/\d+)+)\)", path):
+    places = re.fullmatch(r"element\(((?:/\d+)+)\)", path)
+    if places:
         path = re.sub(r"\d+", r"*[\g<0>]", places[1])
     unknown = RefusalError(f"its reference {path!r} leads nowhere, or cannot be followed")
     if not path or _STEP.sub("", path):

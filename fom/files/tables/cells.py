@@ -96,7 +96,8 @@ def check_marks(lines: Sequence[Line], columns: Sequence[Sequence[str]], delimit
         return next(found, None)
 
     marked = {mark: [x for x in columns if mark in "".join(x)] for mark in ".,"}
-    point, comma = first_with("."), first_with(",")
+    point = first_with(".")
+    comma = first_with(",")
     if point and comma:
         (row, cell), (other_row, other) = sorted([point, comma])
         raise ValueError(

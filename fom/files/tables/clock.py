@@ -79,7 +79,8 @@ def named_time(columns: Sequence[Column]) -> tuple[list[Column], str]:
     """Return the columns whose heading or dates make them the time, and the heading's unit."""
     found = []
     for column in columns:
-        if (time := time_heading(column.heading)) is None or time.may_be_temperature:
+        time = time_heading(column.heading)
+        if time is None or time.may_be_temperature:
             continue
         name = name_key(time.name)
         if time.seconds or is_stamp(column.cells[0]):
@@ -139,7 +140,8 @@ def time_units(text: str) -> list[str]:
 
 def _fitting_unit(columns: Sequence[Column], grid: Grid, comments: str) -> str:
     """The unit in which the first column fits `[time]`: one that a comment names, or seconds."""
-    first, times = columns[0], columns[0].numbers()
+    first = columns[0]
+    times = columns[0].numbers()
     units = [x for x in (*time_units(comments), "s") if grid.fits((seconds_in(x) or 1) * times)]
     if not units:
         raise ValueError(

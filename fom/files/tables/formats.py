@@ -35,7 +35,8 @@ def plain_lines(lines: list[Line]) -> list[Line]:
     for pattern, refusal in _UNREAD.items():
         if re.match(pattern, top, re.MULTILINE):
             raise ValueError(refusal)
-    if toa5 := re.match(r'"?TOA5"?([,;\t])', top):
+    toa5 = re.match(r'"?TOA5"?([,;\t])', top)
+    if toa5:
         return _campbell(lines, toa5[1])
     if any(_PVGIS_ROW.match(line.text) for line in lines[:_TOP]):
         return _pvgis(lines)

@@ -63,7 +63,8 @@ def read_table(path: str | os.PathLike[str], inputs: Sequence[Input]) -> Table:
     >>> fom.read_table("load.csv", fom.heat(cells=4).inputs)["right"]
     array([0.5, 1.5])
     """
-    data, origin = Path(path).read_bytes(), str(path)
+    data = Path(path).read_bytes()
+    origin = str(path)
     names = [each.name for each in inputs]
     needed = [each.name for each in inputs if each.default is None]
     doubts: list[str] = []
@@ -90,7 +91,8 @@ def read_table(path: str | os.PathLike[str], inputs: Sequence[Input]) -> Table:
 def _read(
     sheet: Sheet, names: Sequence[str], needed: Sequence[str], doubts: list[str]
 ) -> tuple[Table, list[Line]]:
-    header, row = find_header(sheet, names), None
+    header = find_header(sheet, names)
+    row = None
     if header.known and _is_remark(sheet.lines[header.position], header, names, needed):
         columns, lines = read_headless(sheet, names, needed)
         doubts.append(
@@ -113,7 +115,8 @@ def _read(
         columns, lines = read_headless(sheet, names, needed)
         doubts += unused_units([x for x in sheet.lines if x.row < lines[0].row], of_time=False)
     table = Table(columns)
-    table.rows, table.header_row = [line.row for line in lines], row
+    table.rows = [line.row for line in lines]
+    table.header_row = row
     return table, lines
 
 
@@ -127,7 +130,8 @@ def _is_remark(line: Line, header: Header, names: Sequence[str], needed: Sequenc
 def _below_header(
     lines: Sequence[Line], header: Header, names: Sequence[str]
 ) -> tuple[Columns, list[Line]]:
-    above, (top, *below) = lines[: header.position], lines[header.position :]
+    above = lines[: header.position]
+    (top, *below) = lines[header.position :]
     for line in above:
         if is_numeric(line) and len(split(line, header.delimiter)) >= header.known:
             raise ValueError(
@@ -136,10 +140,12 @@ def _below_header(
     cells, delimiter = _layout(top, header, without_comments(below))
 
     if below and (units := units_in(below[0], delimiter, len(cells), is_below=True)):
-        cells, below = with_units(cells, units), below[1:]
+        cells = with_units(cells, units)
+        below = below[1:]
     elif above and (units := units_in(above[-1], delimiter, len(cells), is_below=False)):
         cells = with_units(cells, units)
-    if not (body := without_comments(below)):
+    body = without_comments(below)
+    if not body:
         raise ValueError(f"it has no rows of numbers below its header in row {top.row}")
     if not cells[0] and (index := split(body[0], delimiter)[0]):  # as pandas saves it
         has_time = any(meaning(cell, names) == TIME for cell in cells)
@@ -150,7 +156,8 @@ def _below_header(
 
     columns = list(zip(cells, texts(body, delimiter, cells), strict=True))
     used = _used(cells, names)
-    if twice := [cell for cell in used if cells.count(cell) > 1]:
+    twice = [cell for cell in used if cells.count(cell) > 1]
+    if twice:
         raise ValueError(f"row {top.row}: the column {twice[0]!r} appears twice")
     check_marks(body, [column for cell, column in columns if cell in used], delimiter)
     return {cell: to_floats(column) for cell, column in columns if cell}, body

@@ -93,7 +93,8 @@ def _read(sheet: Sheet, grid: Grid | None, key: str | int | None, doubts: list[s
     names = header or [f"column {i + 1}" for i in range(width)]
     if not names[0] and split(body[0], delimiter)[0]:
         names[0] = "Unnamed: 0"  # as pandas calls its index
-    if twice := [name for name, amount in Counter(names).items() if name and amount > 1]:
+    twice = [name for name, amount in Counter(names).items() if name and amount > 1]
+    if twice:
         raise ValueError(f"the column {twice[0]!r} appears twice")
     cells = {x: y for x, y in zip(names, texts(body, delimiter, names), strict=True) if x}
     check_marks(body, list(cells.values()), delimiter)
@@ -180,7 +181,8 @@ def _names(above: Sequence[Line], delimiter: str, width: int) -> list[str] | Non
     """The header: of the lines that have a cell for each column, the last that names the time."""
     found: list[list[str]] = []
     for i, line in enumerate(above):
-        if (cells := _cut(line, delimiter, width)) is None:
+        cells = _cut(line, delimiter, width)
+        if cells is None:
             continue
         for below in above[i + 1 : i + 2]:
             # OpenFOAM numbers the probes in one line, and names the time in the next.

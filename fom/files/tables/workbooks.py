@@ -9,7 +9,8 @@ from typing import Any
 
 from ...limits import RefusalError
 
-_ZIP, _OLE = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
+_ZIP = b"PK\x03\x04"
+_OLE = b"\xd0\xcf\x11\xe0"
 _MAX_BYTES = 1_000_000_000
 _UNCALCULATED = "=? (open the workbook and save it)"  # stands for a formula that has no value
 

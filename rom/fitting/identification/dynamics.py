@@ -58,7 +58,8 @@ def identify(
     `noise` is the root mean square of the error of one recorded value, at that scale. For the
     `closest` model, further states are taken however small the misfit already is.
     """
-    best, enough = None, 0.0 if closest else _EXACT
+    best = None
+    enough = 0.0 if closest else _EXACT
     for kind, gain_needed in _kinds(responses, noise, least_rank, n_states):
         if kind and (best is None or gain_needed * min(x.misfit for x in kind) < best.misfit):
             least = min(each.misfit for each in kind)

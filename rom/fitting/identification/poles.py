@@ -11,7 +11,8 @@ from scipy.linalg import block_diag
 from ...numerics import advance, triangle
 from ...problems import Array
 
-_FASTEST, _SLOWEST = 0.3, 2.0  # time constants: in steps, and in lengths of the recording
+_FASTEST = 0.3  # time constant, in steps
+_SLOWEST = 2.0  # time constant, in lengths of the recording
 _RINGING = (-0.5, -0.9)  # poles that follow the ringing of Crank-Nicolson, or of a steep front
 _NEGLIGIBLE = 1e-13  # of the largest singular value: round-off
 
@@ -27,16 +28,20 @@ def with_fixed_poles(
     left, values, right = np.linalg.svd(states, full_matrices=False)
     gains = values / (values**2 + max(noise, _NEGLIGIBLE * values[0]) ** 2)
     c = (responses @ (right.T * gains) @ left.T).reshape(k, -1)
-    a, b = block_diag(*[a] * p), block_diag(*[b] * p)
+    a = block_diag(*[a] * p)
+    b = block_diag(*[b] * p)
 
     # The filters are orthonormal, so what the outputs see decides alone what can be cut.
-    seen, power = triangle(c), a
+    seen = triangle(c)
+    power = a
     while np.abs(power).max() > _NEGLIGIBLE:
-        seen, power = triangle(seen, seen @ power), power @ power
+        seen = triangle(seen, seen @ power)
+        power = power @ power
     _, weights, directions = np.linalg.svd(seen, full_matrices=False)
     floor = max(noise / length, _NEGLIGIBLE * weights[0])
     rank = max(least_rank, int((weights > floor).sum()))
-    weights, directions = np.maximum(weights[:rank], floor), directions[:rank]
+    weights = np.maximum(weights[:rank], floor)
+    directions = directions[:rank]
     into = weights[:, None] * directions
     return into @ a @ directions.T / weights, into @ b
 

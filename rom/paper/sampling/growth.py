@@ -131,8 +131,12 @@ def power_norms(
     firsts = np.cumsum([0, *map(len, sets)])[:-1]
     norms = np.ones(count(steps, "steps") + 1)
     growth = np.ones((len(sets), steps + 1))
-    block, samples = np.eye(n_states), np.vstack([np.empty((0, n_states)), *sets]).T
-    starts, done, compressed, plain = samples.T, 0, _FIRST_COMPRESSION, 0
+    block = np.eye(n_states)
+    samples = np.vstack([np.empty((0, n_states)), *sets]).T
+    starts = samples.T
+    done = 0
+    compressed = _FIRST_COMPRESSION
+    plain = 0
 
     def largest_in_each_set(squares: Array) -> Array:
         return np.sqrt(np.abs(np.maximum.reduceat(squares, firsts, axis=1))).T
@@ -141,7 +145,8 @@ def power_norms(
         rank, width = samples.shape
         fits = _WORK_ENTRIES // (rank * max(n_states, width))
         length = 1 if rank > _LARGE else min(fits, done // 4, steps - done - 1) + 1
-        states, now = _free_runs(box, block, length), slice(done + 1, done + length + 1)
+        states = _free_runs(box, block, length)
+        now = slice(done + 1, done + length + 1)
         if rank > _LARGE:  # the samples are then cheaper to step than to mix: see below
             norms[now] = _norm_of_large(states[:, :, 0], norms[1] * norms[done] if done else None)
             plain = done + 1
@@ -149,10 +154,13 @@ def power_norms(
             grams = gram_matrices(states)
             norms[now] = largest_singular_values(grams)
             growth[:, now] = largest_in_each_set(_quadratic_forms(grams, samples))
-        block, done = states[:, :, -1], done + length
+        block = states[:, :, -1]
+        done = done + length
         if done >= 1.3 * compressed:
-            kept, compressed = _surviving(block), done
-            block, samples = kept @ block, kept @ samples
+            kept = _surviving(block)
+            compressed = done
+            block = kept @ block
+            samples = kept @ samples
 
     if plain and sets:
         groups = np.split(starts, range(_RUNS_AT_ONCE, len(starts), _RUNS_AT_ONCE))
@@ -185,7 +193,8 @@ def _norm_of_large(block: Array, bound: float | None) -> float:
     gram = block @ block.T
     if bound is None:
         return float(largest_singular_values(gram[None])[0])
-    shift, n = (1 + 1e-6) * bound**2 + 1e-300, len(gram)
+    shift = (1 + 1e-6) * bound**2 + 1e-300
+    n = len(gram)
     factor = cho_factor(shift * np.eye(n) - gram, check_finite=False)
     inverse = LinearOperator(
         (n, n), lambda x: cho_solve(factor, x, check_finite=False), dtype=float
@@ -197,7 +206,8 @@ def _norm_of_large(block: Array, bound: float | None) -> float:
 
 def _quadratic_forms(grams: Array, samples: Array) -> Array:
     """`zᵀ G z` for each of `grams` (k, r, r) and each column z of `samples` (r, M): (k, M)."""
-    (length, rank, _), width = grams.shape, samples.shape[1]
+    (length, rank, _) = grams.shape
+    width = samples.shape[1]
     if length < rank:
         images = (grams.reshape(-1, rank) @ samples).reshape(length, rank, width)
         return np.einsum("krm,rm->km", images, samples)

@@ -43,7 +43,8 @@ def snapshots(
         If the solver's answer has a wrong shape, or is not finite.
     """
     n_states, n_inputs = sizes(box)
-    inputs, initial = input_array(inputs, n_inputs), state_vector(initial, n_states)
+    inputs = input_array(inputs, n_inputs)
+    initial = state_vector(initial, n_states)
     yield initial[:, None]
     for piece in pieces(partial(ask, box), initial[None], inputs[None]):
         yield piece[0]
@@ -76,7 +77,8 @@ def pod(snapshots: Array | Iterable[ArrayLike], order: int) -> Array:
            [0.8]])
     """
     order = count(order, "order")
-    span, largest = None, 0.0
+    span = None
+    largest = 0.0
     for given in [snapshots] if isinstance(snapshots, np.ndarray) else snapshots:
         piece = real_array(given, "snapshots")
         if piece.ndim != 2 or (span and len(piece) != span.vectors.shape[1]):
@@ -187,7 +189,8 @@ def reproject_orders(
     """
     n_states, n_inputs = sizes(box)
     basis = _orthonormal(basis, n_states)
-    inputs, initial = input_array(inputs, n_inputs), state_vector(initial, n_states)
+    inputs = input_array(inputs, n_inputs)
+    initial = state_vector(initial, n_states)
     if max((count(n, "order") for n in orders), default=np.inf) > basis.shape[1]:
         raise ValueError(f"orders must lie between 1 and {basis.shape[1]}, not {list(orders)}")
 

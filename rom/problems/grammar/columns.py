@@ -55,7 +55,8 @@ class Column:
             values = self.cells.astype(np.float64)
         else:
             values = np.array([self._number(i) for i in range(len(self.cells))])
-        if not (finite := np.isfinite(values)).all():
+        finite = np.isfinite(values)
+        if not finite.all():
             i = int(finite.argmin())
             raise self.fault(i, "it is empty or NaN" if np.isnan(values[i]) else "it is too large")
         return values
@@ -72,7 +73,8 @@ class Column:
             return float(cell)
         text = self.text(i)
         try:
-            if np.isfinite(value := float(text)) and "_" not in text:
+            value = float(text)
+            if np.isfinite(value) and "_" not in text:
                 return value
         except ValueError:
             pass

@@ -13,7 +13,8 @@ from .columns import Column
 from .stamps import has_day, read_clock, read_day, read_offset, split_stamp
 from .years import with_years
 
-_HOUR, _DAY = 3600.0, 86400.0
+_HOUR = 3600.0
+_DAY = 86400.0
 _ORDERS = {
     "dmy": r"d+\W?m+\W?y+|tt\W?mm\W?j+|(?<!y\W)dd/mm",
     "mdy": r"m+\W?d+\W?y+|(?<!y\W)mm/dd",
@@ -95,7 +96,8 @@ def _clocks(
             cause = f"{column.text(i)[:40]!r} has no clock time like 06:30 or 06:30:00+01:00"
             raise column.fault(i, cause if column.text(i) else "the cell is empty")
     seconds, offsets = np.array([known[text] for text in texts], dtype=float).T
-    if (is_bare := np.isnan(offsets)).any() and not is_bare.all():
+    is_bare = np.isnan(offsets)
+    if is_bare.any() and not is_bare.all():
         raise column.fault(int(is_bare.argmax()), "it has no time zone, but other rows have one")
     return seconds, None if is_bare.all() else offsets
 
@@ -113,7 +115,8 @@ def _elapsed_on_clock(column: Column) -> NDArray[np.float64]:
 
 
 def _with_hours(text: str) -> str:
-    if match := re.fullmatch(r"(\d{1,9})(:[^:]*)", text):
+    match = re.fullmatch(r"(\d{1,9})(:[^:]*)", text)
+    if match:
         return f"{int(match[1]) // 60}:{int(match[1]) % 60:02}{match[2]}"
     return text
 
@@ -122,10 +125,13 @@ def _wall_clocks(
     columns: Sequence[Column],
 ) -> tuple[dict[str, NDArray[Any]], NDArray[np.float64] | None]:
     """What the clock on the wall showed, for each order of day and month that all rows allow."""
-    first, last = columns[0], columns[-1]
+    first = columns[0]
+    last = columns[-1]
     if first.cells.dtype.kind == "M":
-        readings, offsets = {"ymd": first.cells.astype("datetime64[us]")}, None
-        if (is_empty := np.isnat(first.cells)).any():
+        readings = {"ymd": first.cells.astype("datetime64[us]")}
+        offsets = None
+        is_empty = np.isnat(first.cells)
+        if is_empty.any():
             raise first.fault(int(is_empty.argmax()), "the cell is empty")
         seconds = (first.cells - first.cells.astype("datetime64[D]")) / np.timedelta64(1, "s")
     else:
@@ -153,7 +159,8 @@ def _days(column: Column, texts: Sequence[str]) -> dict[str, NDArray[Any]]:
     for text, days in known.items():
         if set(days) == {"ymd"}:
             known[text] = days = dict.fromkeys(_ORDERS, days["ymd"])
-        if not (orders := [order for order in orders if order in days]):
+        orders = [order for order in orders if order in days]
+        if not orders:
             i = texts.index(text)
             cause = (
                 "has day and month in another order than the rows above, or its heading"
@@ -189,7 +196,8 @@ def _choose_order(
     """Of the orders that give dates, only one may give dates that do not run backwards."""
     forward = [x for x in readings.values() if (np.diff(x) > -np.timedelta64(1, "D")).all()]
     wall, *others = forward or list(readings.values())[:1]
-    if others := [x for x in others if not np.array_equal(x, wall)]:
+    others = [x for x in others if not np.array_equal(x, wall)]
+    if others:
         doubt = (
             f"day and month cannot be told apart in {column.text(0)!r}. Write dates like "
             "2024-01-15, or head the column date [dd/mm/yyyy] or date [mm/dd/yyyy]"
@@ -203,7 +211,8 @@ def _choose_order(
 def _zone_in(heading: str) -> tzinfo | None:
     from zoneinfo import ZoneInfo
 
-    if match := _NAMED_ZONE.search(heading):
+    match = _NAMED_ZONE.search(heading)
+    if match:
         try:
             return ZoneInfo(match[0])
         except (KeyError, ValueError, OSError):
@@ -215,7 +224,8 @@ def _zone_in(heading: str) -> tzinfo | None:
 
 def _offsets_in(zone: tzinfo, wall: NDArray[Any], column: Column) -> NDArray[np.float64]:
     """In the hour that comes twice, the second pass starts where the clock stops rising."""
-    offsets, last = [], datetime.min
+    offsets = []
+    last = datetime.min
     for i, shown in enumerate(wall.tolist()):
         early, late = (zone.utcoffset(shown.replace(fold=x)) or timedelta() for x in (0, 1))
         if early < late:

@@ -67,7 +67,8 @@ def time_heading(heading: str) -> TimeHeading | None:
     60.0
     """
     for name, unit in _readings(heading):
-        if match := _TIME.fullmatch(name_key(name)):
+        match = _TIME.fullmatch(name_key(name))
+        if match:
             is_timed = seconds_in(unit) and _BRACKETED.search(heading)
             stated = "" if unit.lower() in _NO_UNITS else unit
             kinds = bool(match["plain"]), bool(match["date"]), name == "T" and not is_timed
@@ -129,7 +130,8 @@ def _readings(heading: str) -> list[tuple[str, str]]:
     for spelling in spellings:
         text = _FREQUENCY.sub("", spelling[:300])  # EnergyPlus writes `air [C](Hourly)`
         for start in (x.start() for x in re.finditer(r"[\[({]", text)):
-            if match := _BRACKETED.fullmatch(text, start):
+            match = _BRACKETED.fullmatch(text, start)
+            if match:
                 found.append((text[:start].rstrip(" /_"), match[match.lastindex or 0].strip()))
         for gap in _BEFORE_UNIT.finditer(text):
             if is_unit(text[gap.end() :]):

@@ -65,11 +65,14 @@ def has_day(cell: object) -> bool:
 
 def split_stamp(text: str) -> tuple[str, str]:
     """The day and the clock time in a text, either of which may be empty."""
-    if match := _DURATION.fullmatch(text):
+    match = _DURATION.fullmatch(text)
+    if match:
         return "", f"{24 * int(match[1]) + int(match[2])}{match[3]}"
-    if match := _PVGIS.fullmatch(text):
+    match = _PVGIS.fullmatch(text)
+    if match:
         return match.expand(r"\1-\2-\3"), match.expand(r"\4:\5")
-    if match := _CLOCK_START.search(text):
+    match = _CLOCK_START.search(text)
+    if match:
         return text[: match.start()].rstrip("T_-,; \xa0"), text[match.start() :]
     if _PACKED.fullmatch(text):
         try:
@@ -86,7 +89,8 @@ def read_day(text: str) -> dict[str, date]:
     text = re.sub(r"(?<=\d)(st|nd|rd|th)\b", "", _WEEKDAY.sub("", " ".join(text.lower().split())))
     if re.fullmatch(r"\d\d/\d\d", text):
         text += f"/{NO_YEAR:04}"
-    if not (match := _DAY.fullmatch(text)):
+    match = _DAY.fullmatch(text)
+    if not match:
         return {}
     first, mark, second, third = match.groups()
     parts = [first, second, third]
@@ -115,9 +119,12 @@ def _day(year: str, month: str, day: str) -> date | None:
 
 def read_clock(text: str) -> tuple[float, float | None] | None:
     """The seconds since midnight, and the seconds east of UTC if a zone follows."""
-    if not (match := _CLOCK.fullmatch(text)):
+    match = _CLOCK.fullmatch(text)
+    if not match:
         return None
-    hours, half, zone = int(match[1]), match[4], match[5]
+    hours = int(match[1])
+    half = match[4]
+    zone = match[5]
     if half:
         if hours > 12:
             return None
@@ -131,7 +138,8 @@ def read_clock(text: str) -> tuple[float, float | None] | None:
 
 def read_offset(zone: str) -> float | None:
     """The seconds by which a zone, like `+01:00` or `CET`, is east of UTC."""
-    if match := _OFFSET.fullmatch(zone):
+    match = _OFFSET.fullmatch(zone)
+    if match:
         east = timedelta(hours=int(match[2]), minutes=int(match[3] or 0)).total_seconds()
         return east if match[1] == "+" else -east
     hours = _HOURS_EAST.get(zone.upper())

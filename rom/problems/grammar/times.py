@@ -10,7 +10,8 @@ from .dates import Timeline, read_dates
 from .stamps import is_stamp
 from .units import seconds_in
 
-_UNIX_FIRST, _UNIX_LAST = 6e8, 4.2e9  # seconds since 1970: the years 1989 to 2103
+_UNIX_FIRST = 6e8  # seconds since 1970: the year 1989
+_UNIX_LAST = 4.2e9  # the year 2103
 
 
 def read_times(columns: Sequence[Column], unit: str, dt: float) -> Timeline:

@@ -57,9 +57,11 @@ def _factors(unit: str) -> dict[str, int] | None:
         r"\b(sq\.? ?m|qm)\b", "m2", re.sub(r"^([kM]?W)(?=m-)", r"\1 ", " ".join(text.split()))
     )
     powers: Counter[str] = Counter()
-    sign, position = 1, 0
+    sign = 1
+    position = 0
     while match := _FACTOR.match(text, position):
-        sign, position = -1 if match[1] else sign, match.end()
+        sign = -1 if match[1] else sign
+        position = match.end()
         powers[_SYMBOLS.get(match[2].lower(), match[2])] += sign * int(match[3] or 1)
     return dict(powers) if position == len(text) else None
 

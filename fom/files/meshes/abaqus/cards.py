@@ -31,7 +31,8 @@ class Card:
         """The fields of each data line, without empty ones at its end."""
         for part in self.text:
             for line in part.split("\n"):
-                if line := line.strip().rstrip(", \t"):
+                line = line.strip().rstrip(", \t")
+                if line:
                     yield _fields(line)
 
     def refusal(self, reason: str) -> ValueError:
@@ -75,7 +76,8 @@ class Card:
 
 def read_cards(path: Path) -> tuple[list[Card], list[Path]]:
     """The cards of a deck with all that it includes, and the files that they come from."""
-    cards, files = [Card("", {}, "the start")], []
+    cards = [Card("", {}, "the start")]
+    files = []
 
     def read(file: Path, within: tuple[Path, ...]) -> None:
         files.append(file)
@@ -110,7 +112,8 @@ def _pieces(path: Path, suffix: str) -> Iterator[tuple[Card | None, str]]:
         place = f"line {number}{suffix}"
         number += data.count("\n")
         while line.rstrip().endswith(",") and (more := _MORE_OPTIONS.match(data)):
-            line, data = line + more[1], data[more.end() :]
+            line = line + more[1]
+            data = data[more.end() :]
         yield _card(line, place), data
 
 

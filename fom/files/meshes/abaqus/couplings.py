@@ -93,7 +93,8 @@ def _share_nodes(pair: list[str], scope: Scope, model: Model) -> bool:
 
 
 def _surface_nodes(name: str, scope: Scope, model: Model) -> Indices:
-    if (faces := scope.lookup("face", name)) is None:
+    faces = scope.lookup("face", name)
+    if faces is None:
         nodes = scope.lookup("surface node", name)
         return NOTHING if nodes is None else nodes
     elements, labels = np.divmod(faces, len(FACE_LABELS))

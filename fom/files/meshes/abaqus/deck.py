@@ -126,7 +126,8 @@ def _instances(cards: Sequence[Card]) -> tuple[dict[str, _Instance], list[Card]]
             known[name.upper()] = _Instance(name, name.upper(), inside, None)
             continue
         card.allow("NAME", "PART")
-        if (part := card.required("PART").upper()) not in parts:
+        part = card.required("PART").upper()
+        if part not in parts:
             raise card.refusal(f"there is no part {card.options['PART']!r}")
         known[name.upper()] = _Instance(name, part, parts[part].cards + inside, card)
     return instances or parts, outside
@@ -201,12 +202,14 @@ def _surface_blocks(
                 block = model.elements[i]
                 if not FACE_LABELS[label] and block.dimension == top:
                     continue
-                if (corners := block.face(FACE_LABELS[label] or "SPOS")) is None:
+                corners = block.face(FACE_LABELS[label] or "SPOS")
+                if corners is None:
                     raise ValueError(
                         f"the surface {name!r} has the face {FACE_LABELS[label]}, which an "
                         f"element of type {block.type} lacks"
                     )
-                if (side := side_block(block.nodes[rows][:, corners], name)).dimension < top:
+                side = side_block(block.nodes[rows][:, corners], name)
+                if side.dimension < top:
                     yield side
     if unlabelled:
         yield from outer_sides(b for b in _element_blocks(model, unlabelled) if b.dimension == top)

@@ -51,7 +51,8 @@ class Elements:
         whole = tuple(range(shape.corners))
         if label in ("SPOS", "SNEG", "SP", "SN") and shape.dimension < 3:
             return whole
-        if not (match := re.fullmatch(r"(S|E|END)([1-6])", label)):
+        match = re.fullmatch(r"(S|E|END)([1-6])", label)
+        if not match:
             return None
         faces = shape.sides
         if match[1] == "S" and shape.dimension == 2 and self.type.startswith(("S", "DS", "M3D")):
@@ -79,10 +80,12 @@ def read_elements(card: Card) -> Elements:
 
 
 def _shape_and_nodes(card: Card, name: str) -> tuple[str, int]:
-    if beam := _BEAM.fullmatch(name):
+    beam = _BEAM.fullmatch(name)
+    if beam:
         return "line", 3 if beam[1] == "2" else 2
     for pattern, shapes in _FAMILIES:
-        if (match := re.fullmatch(pattern, name)) and int(match[1]) in shapes:
+        match = re.fullmatch(pattern, name)
+        if match and int(match[1]) in shapes:
             return shapes[int(match[1])], int(match[1])
     raise card.refusal(
         f"elements of type {name} are not supported: export only solid, plane, axisymmetric "

@@ -71,32 +71,38 @@ class Model:
     def _add_nodes(
         self, cards: Sequence[Card], position: Card | None
     ) -> tuple[Labels, dict[int, Indices]]:
-        system, labels, parts = None, {}, [np.empty((0, 3))]
+        system = None
+        labels = {}
+        parts = [np.empty((0, 3))]
         for i, card in enumerate(cards):
             if card.keyword == "SYSTEM":
                 system = card
             elif card.keyword == "NODE":
                 labels[i], coordinates = read_nodes(card, system)
                 parts.append(coordinates)
-        points, first = np.vstack(parts), len(self.points)
+        points = np.vstack(parts)
+        first = len(self.points)
         self.points = np.vstack([self.points, positioned(points, position) if position else points])
         return Labels.of(np.concatenate([NOTHING, *labels.values()]), first), labels
 
     def _add_elements(
         self, cards: Sequence[Card], nodes: Labels
     ) -> tuple[Labels, dict[int, Indices]]:
-        first, labels = sum(len(block.labels) for block in self.elements), {}
+        first = sum(len(block.labels) for block in self.elements)
+        labels = {}
         for i, card in enumerate(cards):
             if card.keyword == "ELEMENT":
                 block = read_elements(card)
                 numbers = nodes.find(block.nodes)
-                if (missing := block.nodes[numbers < 0]).size:
+                missing = block.nodes[numbers < 0]
+                if missing.size:
                     raise card.refusal(f"node {missing[0]} is not defined")
                 self.elements.append(replace(block, nodes=numbers))
                 labels[i] = block.labels
         together = np.concatenate([NOTHING, *labels.values()])
         distinct, amounts = np.unique(together, return_counts=True)
-        if (twice := distinct[amounts > 1]).size:
+        twice = distinct[amounts > 1]
+        if twice.size:
             raise ValueError(f"element {twice[0]} is defined twice: renumber the elements")
         return Labels.of(together, first), labels
 
@@ -118,7 +124,8 @@ class Model:
 
 
 def _add_surface(card: Card, scope: Scope) -> None:
-    name, kind = card.required("NAME"), card.options.get("TYPE", "ELEMENT").upper()
+    name = card.required("NAME")
+    kind = card.options.get("TYPE", "ELEMENT").upper()
     combine = card.options.get("COMBINE", "").upper()
     if combine in _COMBINATIONS:
         parts = [scope.lookup("face", text) for row in card.rows() for text in row]
@@ -146,7 +153,8 @@ def _faces(card: Card, scope: Scope) -> Indices:
             )
             return NOTHING
         named = (text for text in fields if text and not text.isdecimal())
-        if unknown := [text for text in named if scope.lookup("element", text) is None]:
+        unknown = [text for text in named if scope.lookup("element", text) is None]
+        if unknown:
             scope.notes.append(
                 f"{card.place} has the element set {unknown[0]!r}, which is not defined, so "
                 f"{card.options['NAME']!r} is left out"

@@ -18,7 +18,9 @@ def read_nodes(card: Card, system: Card | None) -> tuple[Indices, Array]:
         case "R":
             pass
         case "C":
-            radius, angle, height = points[:, 0], np.radians(points[:, 1]), points[:, 2]
+            radius = points[:, 0]
+            angle = np.radians(points[:, 1])
+            height = points[:, 2]
             points = np.column_stack([radius * np.cos(angle), radius * np.sin(angle), height])
         case other:
             raise card.refusal(f"SYSTEM={other} is not supported: export rectangular coordinates")
@@ -35,7 +37,9 @@ def positioned(points: Array, instance: Card) -> Array:
     if len(rows) > 1 or not 3 < len(rows[0]) <= 7:
         raise instance.refusal("expected 3 numbers for a translation, then 7 for a rotation")
     turn = np.array(_padded(instance, rows[0], 7))
-    start, end, angle = turn[:3], turn[3:6], np.radians(turn[6])
+    start = turn[:3]
+    end = turn[3:6]
+    angle = np.radians(turn[6])
     if angle == 0:
         return points
     rotation = Rotation.from_rotvec(angle * _unit(instance, end - start))
@@ -55,7 +59,8 @@ def _in_global_axes(points: Array, system: Card) -> Array:
         x = _unit(system, on_axis - origin)
         z = _unit(system, np.cross(x, in_plane - origin))
     else:
-        x, z = _unit(system, (on_axis - origin) * [1, 1, 0]), np.array([0.0, 0.0, 1.0])
+        x = _unit(system, (on_axis - origin) * [1, 1, 0])
+        z = np.array([0.0, 0.0, 1.0])
     return origin + points @ np.array([x, np.cross(z, x), z])
 
 
@@ -64,6 +69,7 @@ def _padded(card: Card, fields: list[str], amount: int) -> list[float]:
 
 
 def _unit(card: Card, direction: Array) -> Array:
-    if not (length := np.linalg.norm(direction)):
+    length = np.linalg.norm(direction)
+    if not length:
         raise card.refusal("its points do not define an axis")
     return direction / length

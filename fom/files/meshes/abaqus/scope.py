@@ -80,14 +80,16 @@ class Scope:
         """Resolve a list of labels and names of sets."""
         labels = np.array(card.integers([text for text in fields if text.isdecimal()]), np.int64)
         numbers = self.labels[kind].find(labels)
-        if (missing := labels[numbers < 0]).size:
+        missing = labels[numbers < 0]
+        if missing.size:
             self.notes.append(
                 f"{card.place} lists {len(missing)} {kind}s that are not defined, such as "
                 f"{missing[0]}; they are left out" + (_LOST_ELEMENTS if kind == "element" else "")
             )
         parts = [numbers[numbers >= 0]]
         for name in (text for text in fields if text and not text.isdecimal()):
-            if (found := self.lookup(kind, name)) is None:
+            found = self.lookup(kind, name)
+            if found is None:
                 raise card.refusal(f"no {kind} set {name!r} is defined before it")
             parts.append(found)
         return np.concatenate(parts)

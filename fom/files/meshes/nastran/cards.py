@@ -44,7 +44,8 @@ class Card:
         return self.fields[i] if i < len(self.fields) else ""
 
     def integer(self, i: int, default: int | None = None) -> int:
-        if not (text := self.text(i)) and default is not None:
+        text = self.text(i)
+        if not text and default is not None:
             return default
         if not (text.removeprefix("+").isdecimal() and len(text) < 19):
             raise self.refusal(f"expected a whole number in its field {i + 2}, but found {text!r}")
@@ -52,7 +53,8 @@ class Card:
 
     def real(self, i: int) -> float:
         """An empty field is zero. The exponent needs no letter, so 1.-3 is 0.001."""
-        if match := _REAL.fullmatch(self.text(i) or "0"):
+        match = _REAL.fullmatch(self.text(i) or "0")
+        if match:
             number = float(f"{match[1]}e{match[2] or match[3] or 0}")
             if math.isfinite(number):
                 return number
@@ -121,7 +123,8 @@ def _split(text: str, half_full: bool) -> tuple[str, list[str], str]:
         width = 16 if "*" in head or (half_full and head[:1] in ("", "+")) else 8
         return head, [text[i : i + width].strip() for i in range(8, 72, width)], _key(text[72:80])
     head, *fields = (field.strip() for field in text.split(","))
-    amount, marker = 4 if "*" in head else 8, ""
+    amount = 4 if "*" in head else 8
+    marker = ""
     last = fields[-1]
     is_number = _REAL.fullmatch(last)
     if len(fields) == amount + 1:
@@ -141,7 +144,8 @@ def _lines(path: Path, within: tuple[Path, ...], files: list[Path]) -> Iterator[
     lines = enumerate(text[start:].split("\n"), 1 + text.count("\n", 0, start))
     for number, line in lines:
         place = f"line {number}" + (f" of {path.name}" if within else "")
-        if include := _INCLUDE.match(line):
+        include = _INCLUDE.match(line)
+        if include:
             name = _file_name(include[1], lines)
             other = _located(name, [*(file.parent for file in (*within[:1], path)), Path()], place)
             if any(other.samefile(file) for file in (*within, path)):
@@ -160,7 +164,8 @@ def _lines(path: Path, within: tuple[Path, ...], files: list[Path]) -> Iterator[
 
 def _file_name(text: str, lines: Iterator[tuple[int, str]]) -> str:
     """A name in quotes may go on over several lines."""
-    if (quote := text[:1]) not in ("'", '"'):
+    quote = text[:1]
+    if quote not in ("'", '"'):
         return text.partition("$")[0].strip()
     name = text[1:].rstrip()
     while quote not in name and (more := next(lines, None)):

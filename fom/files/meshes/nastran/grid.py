@@ -96,7 +96,9 @@ def _rectangular(local: Array, kind: str) -> Array:
     """Cylindrical is (r, θ, z). Spherical is (r, θ, φ), with θ from the z axis. Both in degrees."""
     if kind == "R":
         return local
-    radius, angle, height = local[:, 0], np.radians(local[:, 1]), local[:, 2]
+    radius = local[:, 0]
+    angle = np.radians(local[:, 1])
+    height = local[:, 2]
     if kind == "S":
         radius, angle, height = radius * np.sin(angle), np.radians(height), radius * np.cos(angle)
     return np.column_stack([radius * np.cos(angle), radius * np.sin(angle), height])
