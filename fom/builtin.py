@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from rom.problems import count, positive
+from rom.core.problems import count, positive
 
 from .assembly import OscillationWarning, parabolic
 from .loading import load

@@ -10,7 +10,7 @@ import skfem
 from scipy import sparse
 from skfem.assembly import DofsView
 
-from rom.problems import Array, Geometry, Indices, Input, checked_range, choices, real_array
+from rom.core.problems import Array, Geometry, Indices, Input, checked_range, choices, real_array
 
 from .meshes import CELL_KINDS, vtk_cells
 from .problem import Problem

@@ -6,7 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from rom.problems import Input, choices, labelled, number, temperature_scale
+from rom.core.problems import Input, choices, labelled, number
+from rom.tables import temperature_scale
 
 from .problem import Problem
 

@@ -5,7 +5,8 @@ from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
-from rom.problems import Input, Parameter, choices, labelled, name_key, number, switch, time_heading
+from rom.core.problems import Input, Parameter, choices, labelled, number, switch
+from rom.tables import name_key, time_heading
 
 from .inputs import Recipes, described, recipes
 

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from scipy import sparse
 
-from rom.problems import (
+from rom.core.problems import (
     Array,
     BlackBox,
     Conduction,

@@ -12,7 +12,7 @@ from pathlib import Path
 from types import ModuleType
 from typing import Any
 
-from rom.problems import FullProblem, choices, problem_in
+from rom.core.problems import FullProblem, choices, problem_in
 
 from .files import decode, unicode_encoding
 from .loading import load as load_toml

@@ -1,6 +1,6 @@
 """The time grid of a problem, and its scheme."""
 
-from rom.problems import choices, count, number, positive
+from rom.core.problems import choices, count, number, positive
 
 from .limits import MAX_STEPS
 

@@ -6,7 +6,7 @@ from typing import Any
 
 from scipy import sparse
 
-from rom.problems import Array, Parameter, number
+from rom.core.problems import Array, Parameter, number
 
 
 @dataclass(frozen=True, eq=False)

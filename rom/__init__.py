@@ -1,17 +1,14 @@
 """Reduced models with error bounds, from a solver that can only be run, or from its recordings."""
 
 from . import paper as paper
-from .files import check_writable, replacing
-from .fitting import fit
+from .core.files import check_writable, replacing
+from .core.problems import BlackBox
+from .core.progress import Progress
+from .core.queries import CertificationError
+from .core.text import rounded_up
 from .model import Model, Prediction, Report
-from .network import Network, NetworkPrediction
-from .problems import BlackBox
-from .progress import Progress
-from .querying import CertificationError
-from .recording import Recording, record
-from .reducing import reduce
-from .routes import check_goal, learn, load
-from .text import rounded_up
+from .model.network import Network, NetworkPrediction
+from .routes import Recording, check_goal, fit, learn, load, record, reduce
 from .verification import converge, varied_inputs, verify
 
 __all__ = [

@@ -7,8 +7,8 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from rom.problems import Input, Labels
-from rom.realization import Peak, Realization
+from rom.core.problems import Input, Labels
+from rom.core.realization import ExtremeRows, Realization
 
 STRICT = ["-std=c99", "-Wall", "-Wextra", "-pedantic", "-Werror"]
 INPUTS = (
@@ -40,7 +40,12 @@ def module(dt=0.1, inputs=INPUTS, order=4, nodes=5, **changes):
         "d": d,
         "offset": rng.normal(size=rows),
         "origin": np.array([25.0 * (j == 1) for j in range(p)]),
-        "outputs": (Peak(slice(1, nodes + 1), 1), 0, Peak(slice(nodes + 2, None), -1), nodes + 1),
+        "outputs": (
+            ExtremeRows(slice(1, nodes + 1), 1),
+            0,
+            ExtremeRows(slice(nodes + 2, None), -1),
+            nodes + 1,
+        ),
         "labels": Labels(dt, 1.0, inputs, names, ("K", "W", None, None)),
         "guarantee": np.array([0.0625, 1 / 3, 0.25, 0.125]),
         "guaranteed_steps": None,
@@ -76,7 +81,7 @@ def outputs_by_loop(r, inputs):
     rows = rows_by_loop(r, inputs)
     return np.array(
         [
-            x.sign * (x.sign * rows[x.rows]).max(axis=0) if isinstance(x, Peak) else rows[x]
+            x.sign * (x.sign * rows[x.rows]).max(axis=0) if isinstance(x, ExtremeRows) else rows[x]
             for x in r.outputs
         ]
     )

@@ -1,19 +1,19 @@
-"""Imports go through doors and run one way, and the manual names what is public."""
+"""Imports run one way through the layers, and the manual names what is public."""
 
 import ast
 import importlib
 import re
 import subprocess
 import sys
-from graphlib import TopologicalSorter
 
 import pytest
 
 import fom
 import rom
-from rom.problems import FullProblem
+from rom.core.problems import FullProblem
 from support import ROOT
 
+LAYERS = ["core", "tables", "paper", "bounds", "export", "model", "routes", "verification"]
 PACKAGES = ("fom", "rom", "experiments")
 FILES = [path.relative_to(ROOT) for name in PACKAGES for path in (ROOT / name).rglob("*.py")]
 
@@ -38,39 +38,44 @@ def imports(path):
                 yield from (((*module, name), []) for name in files)
 
 
-def room(parts):
-    """The folder of a module. A file at the top of a package is a room of its own."""
-    return parts if len(parts) <= 2 or ROOT.joinpath(*parts).is_dir() else parts[:-1]
-
-
 def own_imports():
+    """Each import within the project: the importing file's parts, the module's, and the names."""
     for path in FILES:
-        here = room(path.parent.parts if path.stem == "__init__" else path.with_suffix("").parts)
         for module, names in imports(path):
-            if module[0] in PACKAGES and room(module) != here:
-                yield here, module, names
+            if module[0] in PACKAGES:
+                yield path.with_suffix("").parts, module, names
 
 
-def test_nobody_reaches_past_a_door():
-    crossings = list(own_imports())
-    assert len(crossings) > 100
-    for here, module, names in crossings:
-        assert room(module) == module, f"{here} reaches into {module}"
-        assert not [name for name in names if name.startswith("_")]
-        if ROOT.joinpath(*module).is_dir():
-            offered = importlib.import_module(".".join(module)).__all__
-            hidden = [
-                x for x in names if x not in offered and not ROOT.joinpath(*module, x).is_dir()
-            ]
-            assert not hidden, f"{here} takes {hidden} from {module}"
+def test_rom_has_eight_folders_and_no_loose_module():
+    entries = {path.parts[1] for path in FILES if path.parts[0] == "rom"}
+    assert entries == {*LAYERS, "__init__.py"}
 
 
-def test_folders_form_no_cycle():
-    graph = TopologicalSorter()
+def test_a_folder_imports_only_from_those_below_it():
+    crossings = {
+        (here[1], module[1])
+        for here, module, _ in own_imports()
+        if here[0] == module[0] == "rom" and here[1] in LAYERS
+    }
+    assert ("routes", "model") in crossings
+    for upper, lower in crossings:
+        assert LAYERS.index(lower) <= LAYERS.index(upper), f"{upper} imports {lower}"
+
+
+@pytest.mark.parametrize(
+    ("layer", "siblings"),
+    [("routes", {"learning", "fitting", "reducing"}), ("bounds", {"observed", "energy"})],
+)
+def test_no_route_imports_another_and_nor_does_a_theory(layer, siblings):
+    assert all((ROOT / "rom" / layer / name).is_dir() for name in siblings)
     for here, module, _ in own_imports():
-        graph.add(here, room(module))
-    order = list(graph.static_order())
-    assert order.index(("rom", "numerics")) < order.index(("rom", "model"))
+        if here[:2] == module[:2] == ("rom", layer):
+            assert len({*here[2:3], *module[2:3]} & siblings) < 2, f"{here} imports {module}"
+
+
+def test_private_names_stay_in_their_module():
+    for here, module, names in own_imports():
+        assert not [name for name in names if name.startswith("_")], f"{here} imports {module}"
 
 
 def test_each_folder_says_what_it_is_for():
@@ -97,26 +102,21 @@ def test_imports_run_one_way(package, forbidden):
     )
 
 
-def test_fom_takes_from_rom_only_what_a_problem_is():
+def test_fom_takes_from_rom_only_the_core_and_the_tables():
     for here, module, _ in own_imports():
         if here[0] == "fom" and module[0] == "rom":
-            assert module == ("rom", "problems"), f"{here} imports {module}"
+            assert module[1:2] in [("core",), ("tables",)], f"{here} imports {module}"
 
 
-def test_what_a_problem_is_needs_nothing_else_and_the_routes_are_siblings():
-    for here, module, _ in own_imports():
-        assert here[:2] != ("rom", "problems") or module[:2] == ("rom", "problems"), module
-        assert {here[:2], module[:2]} != {("rom", "learning"), ("rom", "fitting")}
-
-
-def test_experiments_needs_nothing_that_a_script_could_not_call():
-    for here, module, _ in own_imports():
-        if here[0] == "experiments" != module[0]:
-            assert module in [("fom",), ("rom",), ("rom", "paper")], f"{here} imports {module}"
+def test_experiments_need_nothing_that_a_script_could_not_call():
+    """The command line is part of the product, and may use more."""
+    scripts = [x for x in FILES if x.parts[0] == "experiments" and x.parts[1] != "cli"]
     public = {"fom": fom.__all__, "rom": [*rom.__all__, "paper"], "paper": rom.paper.__all__}
-    for path in (path for path in FILES if path.parts[0] == "experiments"):
+    for path in scripts:
         for module, names in imports(path):
-            assert module[0] not in public or set(names) <= set(public[module[-1]]), path
+            if module[0] in ("fom", "rom"):
+                assert module in [("fom",), ("rom",), ("rom", "paper")], f"{path}: {module}"
+                assert set(names) <= set(public[module[-1]]), path
         for node in (node for node in nodes(path) if isinstance(node, ast.Attribute)):
             owner = ast.unparse(node.value)
             assert owner == "self" or not re.match("_[^_]", node.attr), f"{path}: {node.attr}"
@@ -132,7 +132,7 @@ def test_only_the_contract_asks_which_members_a_problem_has():
                 owner, name = (ast.unparse(x).strip("'") for x in call.args[:2])
                 if name in members or re.search("problem|box|source|recording", owner):
                     askers.add(path.as_posix())
-    assert askers == {"rom/problems/contract.py"}
+    assert askers == {"rom/core/problems/contract.py"}
 
 
 def test_the_libraries_do_not_print():

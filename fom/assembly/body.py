@@ -10,7 +10,7 @@ from skfem.mapping import MappingIsoparametric
 from skfem.models.poisson import unit_load
 from skfem.quadrature import get_quadrature
 
-from rom.problems import Array, Geometry, Indices, count, switch
+from rom.core.problems import Array, Geometry, Indices, count, switch
 
 from ..meshes import Region, boundary, cell_kind, refined, region, subdomain, vtk_cells
 

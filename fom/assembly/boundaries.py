@@ -8,7 +8,7 @@ import numpy as np
 from scipy import sparse
 from skfem.models.poisson import mass as unit_mass
 
-from rom.problems import Array, Indices, Parameter, labelled, number
+from rom.core.problems import Array, Indices, Parameter, labelled, number
 
 from ..parameters import Setting, setting_of
 from .body import Body

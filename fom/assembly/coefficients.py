@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from rom.problems import Array, Indices, Parameter, labelled, real_array
+from rom.core.problems import Array, Indices, Parameter, labelled, real_array
 
 from ..parameters import Setting, setting_of
 from .body import Body

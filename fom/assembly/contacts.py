@@ -18,7 +18,7 @@ import numpy as np
 import skfem
 from scipy import sparse
 
-from rom.problems import Array, Indices, Parameter, choices, labelled
+from rom.core.problems import Array, Indices, Parameter, choices, labelled
 
 from ..meshes import after_cut, cut_open
 from ..parameters import Setting, setting_of

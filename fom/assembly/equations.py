@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import sparse
 
-from rom.problems import Indices
+from rom.core.problems import Indices
 
 from .body import Body
 from .boundaries import Boundaries

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 import skfem
 
-from rom.problems import Array, Indices
+from rom.core.problems import Array, Indices
 
 from .body import Body, Names
 from .boundaries import Boundaries, joined

@@ -9,7 +9,7 @@ from scipy import sparse
 from skfem.helpers import dot, grad, mul
 from skfem.models.poisson import laplace
 
-from rom.problems import Array, Indices
+from rom.core.problems import Array, Indices
 
 from .body import Body
 from .coefficients import Terms

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from rom.problems import Array, Indices, Input, labelled, number
+from rom.core.problems import Array, Indices, Input, labelled, number
 
 from ..inputs import Recipes, described, recipes
 from .body import Body, Names

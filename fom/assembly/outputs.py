@@ -9,7 +9,7 @@ import skfem
 from numpy.typing import ArrayLike
 from skfem.models.poisson import unit_load
 
-from rom.problems import Array, Extreme, Indices, choices, labelled, real_array
+from rom.core.problems import Array, Extreme, Indices, choices, labelled, real_array
 
 from ..inputs import Recipes, recipes
 from .body import Body, Names

@@ -12,7 +12,7 @@ import numpy as np
 import skfem
 from scipy import sparse
 
-from rom.problems import Array, Indices, Parameter, number, switch
+from rom.core.problems import Array, Indices, Parameter, number, switch
 
 from ..files.meshes import read_mesh
 from ..inputs import Recipes, temperature_unit, with_unit

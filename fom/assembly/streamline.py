@@ -9,7 +9,7 @@ import numpy as np
 import skfem
 from scipy import sparse
 
-from rom.problems import Array, Indices
+from rom.core.problems import Array, Indices
 
 from .body import Body
 from .coefficients import Terms

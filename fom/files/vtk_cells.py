@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from rom.problems import Indices
+from rom.core.problems import Indices
 
 from ..limits import RefusalError
 

@@ -17,7 +17,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from rom.problems import Indices
+from rom.core.problems import Indices
 
 from ..limits import RefusalError
 from .vtk_cells import vtk_blocks

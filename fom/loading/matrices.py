@@ -9,7 +9,7 @@ from typing import Any
 
 from scipy import sparse
 
-from rom.problems import Array, Input, choices, count, labelled, number, numbered, switch
+from rom.core.problems import Array, Input, choices, count, labelled, number, numbered, switch
 
 from ..inputs import Recipes, recipes, temperature_unit, with_inputs, with_unit
 from ..limits import MAX_CHANNELS, check_declared_size

@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import sparse
 
-from rom.problems import choices, real_array
+from rom.core.problems import choices, real_array
 
 from ..files.matrices import UNNAMED, NoMatrix, read_variables
 from ..limits import check_declared_size

@@ -6,7 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from rom.problems import Array, Extreme, Indices, choices, labelled, name_and_unit, real_array
+from rom.core.problems import Array, Extreme, Indices, choices, labelled, real_array
+from rom.tables import name_and_unit
 
 from ..files.recorded import Nodes
 from ..inputs import Recipes, recipes

@@ -8,7 +8,7 @@ from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from rom.problems import Input, numbered
+from rom.core.problems import Input, numbered
 
 from ..assembly import parabolic
 from ..files import decode, unicode_encoding

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from rom.problems import Geometry, Input, RecordedRun, RecordedRuns, labelled, number, positive
+from rom.core.problems import Geometry, Input, RecordedRun, RecordedRuns, labelled, number, positive
 
 from ..files.recorded import Nodes, Series, match, read_series, read_state
 from ..files.tables import read_table

@@ -4,7 +4,7 @@ from typing import Annotated, Any, get_args
 
 from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, ValidationError
 
-from rom.problems import choices
+from rom.core.problems import choices
 
 
 def _is_numeric(value: object) -> bool:

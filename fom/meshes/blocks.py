@@ -10,7 +10,7 @@ import numpy as np
 import skfem
 from numpy.typing import ArrayLike
 
-from rom.problems import Array, Indices, labelled, positive, real_array
+from rom.core.problems import Array, Indices, labelled, positive, real_array
 
 from ..limits import MAX_UNKNOWNS
 from .refinement import refuse_beyond_limit

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 import skfem
 
-from rom.problems import count, positive
+from rom.core.problems import count, positive
 
 from .refinement import refuse_beyond_limit
 

@@ -6,7 +6,7 @@ import numpy as np
 import skfem
 from scipy import sparse
 
-from rom.problems import Indices
+from rom.core.problems import Indices
 
 
 @dataclass(frozen=True)

@@ -7,7 +7,7 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 from numpy.typing import NDArray
 
-from rom.problems import Array, Indices
+from rom.core.problems import Array, Indices
 
 
 @dataclass(frozen=True)

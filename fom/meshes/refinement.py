@@ -8,7 +8,7 @@ import numpy as np
 import skfem
 from scipy import sparse
 
-from rom.problems import Indices
+from rom.core.problems import Indices
 
 from ..limits import MAX_UNKNOWNS
 from .cells import contained, incidence

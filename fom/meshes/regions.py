@@ -12,7 +12,7 @@ from dataclasses import dataclass
 import numpy as np
 import skfem
 
-from rom.problems import Indices, choices
+from rom.core.problems import Indices, choices
 
 _NO_NAMES = (
     ". Name the regions in the mesher: in Gmsh, as physical groups. Mesh.SaveAll drops those in "

@@ -10,7 +10,7 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import NDArray
 
-from rom.problems import Array, Indices
+from rom.core.problems import Array, Indices
 
 from .listing import SHAPES, Block, merged
 

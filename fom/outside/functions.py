@@ -8,7 +8,7 @@ from functools import partial
 import numpy as np
 from numpy.typing import ArrayLike
 
-from rom.problems import Array, BlackBox, count, query_arrays
+from rom.core.problems import Array, BlackBox, count, query_arrays
 
 from ..limits import MAX_CHANNELS, MAX_UNKNOWNS
 

@@ -13,7 +13,7 @@ from pathlib import Path
 
 import numpy as np
 
-from rom.problems import Array, BlackBox, positive
+from rom.core.problems import Array, BlackBox, positive
 
 from ..files import decode
 from ..processes import Child, with_child

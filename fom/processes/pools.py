@@ -13,7 +13,7 @@ from typing import Any
 
 from threadpoolctl import threadpool_limits
 
-from rom.problems import count
+from rom.core.problems import count
 
 from .cluster import cluster
 from .lifetime import CAN_FORK, stop_signals, wait_while

@@ -11,7 +11,7 @@ import numpy as np
 from scipy import sparse
 from scipy.linalg import lapack
 
-from rom.problems import Array
+from rom.core.problems import Array
 
 from .trial import Solve
 

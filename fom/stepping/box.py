@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import sparse
 
-from rom.problems import Array, LinearBox, query_arrays
+from rom.core.problems import Array, LinearBox, query_arrays
 
 from .factors import factors_of
 

@@ -8,7 +8,7 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import splu
 
-from rom.problems import Array, Factor
+from rom.core.problems import Array, Factor
 
 from .factors import definite_pardiso
 

@@ -1,6 +1,6 @@
 """A problem's matrices as `reduce` wants them, or the reason why it cannot have them.
 
-`rom/problems/conduction.py` has the form. Two things stand between a problem and that form.
+`rom/core/problems/conduction.py` has the form. Two things stand between a problem and that form.
 
 Temperatures count from a uniform start T. That adds T as a last input, whose load is zero if the
 uniform field is at rest.
@@ -16,7 +16,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import sparse
 
-from rom.problems import Array, Factor, Indices, Ports
+from rom.core.problems import Array, Factor, Indices, Ports
 
 from ..terms import Term
 from .cholesky import cholesky

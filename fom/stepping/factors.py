@@ -15,7 +15,7 @@ from scipy import sparse
 from scipy.sparse.csgraph import reverse_cuthill_mckee
 from scipy.sparse.linalg import splu
 
-from rom.problems import Array, Factor
+from rom.core.problems import Array, Factor
 
 from . import pardiso
 from .banded import banded_solvers

@@ -22,7 +22,7 @@ from types import ModuleType
 import numpy as np
 from scipy import sparse
 
-from rom.problems import Array
+from rom.core.problems import Array
 
 from .trial import Solve
 

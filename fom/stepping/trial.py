@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import sparse
 
-from rom.problems import Array
+from rom.core.problems import Array
 
 Solve = Callable[[Array], Array]  # (N, m) -> (N, m)
 

@@ -7,8 +7,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from ..numerics import row_norms
-from ..problems import Array
+from rom.core.numerics import row_norms
+from rom.core.problems import Array
 
 
 class ExtremeNodes(NamedTuple):

@@ -5,7 +5,8 @@ from xml.etree.ElementTree import Element, SubElement, indent, tostring
 
 import numpy as np
 
-from ..realization import Realization
+from rom.core.realization import Realization
+
 from .names import distinct, one_line
 from .summary import describe_input, describe_output, describe_starts, describe_step
 

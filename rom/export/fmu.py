@@ -7,10 +7,11 @@ import zipfile
 from pathlib import Path
 from string import Template
 
-from ..controller import program_of
-from ..problems import Labels
-from ..realization import Realization
+from rom.core.problems import Labels
+from rom.core.realization import Realization
+
 from .binaries import INSTALL, PLATFORMS, build
+from .controller import program_of
 from .description import model_description, variable_names
 from .header import c_source, header_text
 from .names import identifier, one_line

@@ -5,8 +5,9 @@ from collections.abc import Callable
 from functools import partial
 from pathlib import Path
 
-from ..files import replacing
-from ..realization import Realization
+from rom.core.files import replacing
+from rom.core.realization import Realization
+
 from .fmu import write_fmu
 from .header import write_header
 from .matlab import write_mat

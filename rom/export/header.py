@@ -11,8 +11,9 @@ from string import Template
 
 import numpy as np
 
-from ..controller import Program, trimmed
-from ..realization import Realization, Starts
+from rom.core.realization import Realization, Starts
+
+from .controller import Program, trimmed
 from .names import distinct, identifier, word
 from .summary import describe_starts, describe_step, summary
 from .tables import describe_cost, tables_of

@@ -5,7 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from ..realization import Continuous, Peak, Realization, delayed_inputs, state_space
+from rom.core.realization import Continuous, ExtremeRows, Realization, delayed_inputs, state_space
+
 from .matlab_text import text_variable
 from .names import distinct
 
@@ -85,15 +86,15 @@ def _notes(r: Realization) -> list[str]:
     if r.labels.dt is None:
         notes.append("The model has no time step, so Ts is -1.")
     for i, (name, output) in enumerate(zip(r.labels.outputs, r.outputs, strict=True)):
-        if isinstance(output, Peak):
+        if isinstance(output, ExtremeRows):
             notes.append(f"{name} is the {_kind(output)} of y over output_rows{{{i + 1}}}.")
     if r.d.any():
         notes.append(_FIRST_ROW)
     return notes
 
 
-def _kind(output: int | Peak) -> str:
-    if isinstance(output, Peak):
+def _kind(output: int | ExtremeRows) -> str:
+    if isinstance(output, ExtremeRows):
         return "max" if output.sign > 0 else "min"
     return "value"
 
@@ -103,7 +104,7 @@ def _row_names(r: Realization) -> list[str]:
     own = [""] * len(r.c)
     names = [f"row({row + 1})" for row in range(len(r.c))]
     for i, (name, output) in enumerate(zip(r.labels.outputs, r.outputs, strict=True)):
-        if isinstance(output, Peak):
+        if isinstance(output, ExtremeRows):
             for k, row in enumerate(r.rows(i)):
                 names[row] = f"{name}({k + 1})"
         else:

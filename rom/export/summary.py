@@ -2,8 +2,8 @@
 
 import math
 
-from ..problems import Input
-from ..realization import Peak, Realization
+from rom.core.problems import Input
+from rom.core.realization import ExtremeRows, Realization
 
 
 def describe_input(each: Input) -> str:
@@ -21,7 +21,7 @@ def describe_output(realization: Realization, i: int) -> str:
     output = realization.outputs[i]
     error = float(realization.errors[i])
     facts = []
-    if isinstance(output, Peak):
+    if isinstance(output, ExtremeRows):
         kind = "largest" if output.sign > 0 else "smallest"
         facts.append(f"the {kind} of {len(realization.rows(i))} values")
     if math.isinf(error):

@@ -5,8 +5,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ..controller import Program
-from ..problems import Array
+from rom.core.problems import Array
+
+from .controller import Program
 
 
 def tables_of(program: Program) -> dict[str, NDArray[Any]]:

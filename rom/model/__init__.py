@@ -1,13 +1,13 @@
 """What users hold: a model, its predictions, its guarantee, its report and its file."""
 
-from ..report import Report
-from ..storage import metadata_of
+from .file import metadata_of
 from .frame import Base, Frame, drift_run
 from .guarantee import OWN_ERROR, Guarantee, covered_steps, drift_error
 from .labelled import Labelled, own_guarantee
 from .model import Inputs, Model, read_model
 from .prediction import Prediction
 from .realizing import promising
+from .report import Report
 from .series import Series, Steps, Tally, signs_of, thinned
 
 __all__ = [

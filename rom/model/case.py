@@ -7,10 +7,11 @@ from typing import Literal
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..bounds import Reduction, Run
-from ..problems import Array, Labels, real_array, state_vector
-from ..ranges import out_of_range
-from ..tables import Schedule
+from rom.bounds.observed import Reduction, Run
+from rom.core.problems import Array, Labels, real_array, state_vector
+from rom.core.ranges import out_of_range
+from rom.tables import Schedule
+
 from .frame import Baseline, Frame
 
 Initial = ArrayLike | Literal["steady"] | None

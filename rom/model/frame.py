@@ -29,8 +29,9 @@ from typing import Literal
 
 import numpy as np
 
-from ..bounds import Limits, Readout, Reduction, Run
-from ..problems import Array
+from rom.bounds import Limits, Readout
+from rom.bounds.observed import Reduction, Run
+from rom.core.problems import Array
 
 
 @dataclass(frozen=True, eq=False)

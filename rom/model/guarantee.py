@@ -7,12 +7,14 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ..bounds import Limits, Margin, Reduction, Reference, WorstCase, worst_case
-from ..problems import Array, Labels
-from ..ranges import range_array
-from ..report import Report
-from ..text import plainly_rounded_up, spaced
+from rom.bounds import Limits
+from rom.bounds.observed import ObservedMargin, Reduction, Reference, WorstCase, worst_case
+from rom.core.problems import Array, Labels
+from rom.core.ranges import range_array
+from rom.core.text import plainly_rounded_up, spaced
+
 from .frame import Frame
+from .report import Report
 
 EVERY_NODE = "every node"
 OWN_ERROR = "For the solver's own error, see certirom converge."
@@ -164,7 +166,9 @@ def _watching_nodes(part: Reduction) -> Reference:
     return replace(reference, readout=replace(reference.readout, nodes=part.basis))
 
 
-def _grounds(report: Report, margin: Margin, worst: WorstCase, error: Array, limits: Limits) -> str:
+def _grounds(
+    report: Report, margin: ObservedMargin, worst: WorstCase, error: Array, limits: Limits
+) -> str:
     """What the guarantee compares with, what it rests on, and what would sharpen it."""
     share = 0.0  # of the reference model's margin, over the small model's own error
     if np.isfinite(error).all() and error.all():

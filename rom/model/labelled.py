@@ -2,10 +2,11 @@
 
 from collections.abc import Sequence
 
-from ..problems import Labels
-from ..report import Report
-from ..text import labelled
+from rom.core.problems import Labels
+from rom.core.text import labelled
+
 from .guarantee import Guarantee
+from .report import Report
 
 Facts = Sequence[tuple[str, str]]
 

@@ -11,21 +11,22 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from ..bounds import Reduction
-from ..export import write
-from ..problems import Array, Labels, count
-from ..ranges import Ranges, has_ranges, range_array, with_ranges
-from ..realization import scipy_system
-from ..report import Report
-from ..storage import Head, Section
-from ..tables import schedule_of
+from rom.bounds.observed import Reduction
+from rom.core.problems import Array, Labels, count
+from rom.core.ranges import Ranges, has_ranges, range_array, with_ranges
+from rom.core.realization import scipy_system
+from rom.export import write
+from rom.tables import schedule_of
+
 from .case import Case, Initial, beyond_the_audit, case_of, cautions
+from .file import Head, Section
 from .frame import Frame
 from .guarantee import Guarantee, guarantee, own_steps, past_the_evidence
 from .labelled import Labelled
 from .prediction import Prediction, predict
 from .reading import read_parts
 from .realizing import promising, realize
+from .report import Report
 from .storage import Contents, write_model
 
 if TYPE_CHECKING:

@@ -7,11 +7,13 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ..bounds import EVALUATION, Comparison, Follower, Readout, Reduction
-from ..numerics import row_norms
-from ..problems import Array, Labels
-from ..tables import STRETCH, spans
-from ..text import rounded_up
+from rom.bounds import EVALUATION, Readout
+from rom.bounds.observed import Comparison, Follower, Reduction
+from rom.core.numerics import row_norms
+from rom.core.problems import Array, Labels
+from rom.core.text import rounded_up
+from rom.tables import STRETCH, spans
+
 from .case import Case
 from .frame import Baseline, Frame, drift_run
 from .series import Series, Steps, Tally, signs_of, thinned

@@ -2,21 +2,21 @@
 
 from typing import Any, get_args
 
-from ..bounds import (
+from rom.bounds import ExtremeNodes, Readout
+from rom.bounds.observed import (
     Evidence,
-    ExtremeNodes,
     Growth,
     Kernels,
-    Margin,
     MeasuredMargin,
-    Readout,
+    ObservedMargin,
     Reduction,
     Reference,
     Residual,
     Shortcut,
 )
-from ..problems import Array, positive
-from ..storage import Head, Section
+from rom.core.problems import Array, positive
+
+from .file import Head, Section
 from .frame import Base, Frame
 
 
@@ -60,7 +60,7 @@ def _reduction(
     m = len(b)
     recorded = file.within("recorded.")
     shortcut = file.within("shortcut.")
-    margin: Margin
+    margin: ObservedMargin
     faster = None
     if recorded.has("steps"):
         margin = _recorded(recorded, p, q + 2)

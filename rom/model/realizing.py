@@ -5,9 +5,10 @@ from dataclasses import replace
 import numpy as np
 from scipy.linalg import block_diag
 
-from ..bounds import Reduction
-from ..problems import Labels, numbered
-from ..realization import Peak, Realization, Starts
+from rom.bounds.observed import Reduction
+from rom.core.problems import Labels, numbered
+from rom.core.realization import ExtremeRows, Realization, Starts
+
 from .frame import Frame
 from .guarantee import Guarantee
 
@@ -64,7 +65,7 @@ def _at_level(main: Reduction, frame: Frame, labels: Labels, start: float | None
 
     # The rows of each output, in the order of the outputs.
     chosen = list[int]()
-    outputs = list[int | Peak]()
+    outputs = list[int | ExtremeRows]()
     extremes = {extreme.output: extreme for extreme in main.reference.readout.extremes}
     for i in range(q):
         first = len(chosen)
@@ -73,7 +74,7 @@ def _at_level(main: Reduction, frame: Frame, labels: Labels, start: float | None
             chosen += range(q + extreme.nodes.start, q + extreme.nodes.stop)
         else:
             chosen.append(i)
-        outputs.append(Peak(slice(first, len(chosen)), extreme.sign) if extreme else first)
+        outputs.append(ExtremeRows(slice(first, len(chosen)), extreme.sign) if extreme else first)
     c = c[chosen]
     d = d[chosen]
     offset = offset[chosen]

@@ -12,9 +12,9 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from ..bounds import ExtremeNodes
-from ..problems import Array, Labels, count
-from ..tables import Schedule, spans
+from rom.bounds import ExtremeNodes
+from rom.core.problems import Array, Labels, count
+from rom.tables import Schedule, spans
 
 Steps = int | slice | ArrayLike | None
 

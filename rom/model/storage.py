@@ -1,6 +1,6 @@
 """From a `Model` to the arrays of its file.
 
-Beside what `rom/storage` writes for every kind, the file has these, in the letters of
+Beside what `rom/model/file` writes for every kind, the file has these, in the letters of
 docs/bounds.md:
 
 - `order`, `basis`, `a`, `b`: n, U and the reference model, whose leading block is the small model.
@@ -23,11 +23,13 @@ from typing import Any, NamedTuple
 
 from numpy.typing import NDArray
 
-from ..bounds import Kernels, MeasuredMargin, Readout, Reduction, Residual
-from ..problems import Array, Labels
-from ..report import Report
-from ..storage import Head, within, write_file
+from rom.bounds import Readout
+from rom.bounds.observed import Kernels, MeasuredMargin, Reduction, Residual
+from rom.core.problems import Array, Labels
+
+from .file import Head, within, write_file
 from .frame import Frame
+from .report import Report
 
 
 class Contents(NamedTuple):

@@ -8,8 +8,9 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..numerics import advance
-from ..problems import Array, BlackBox, input_array, state_vector
+from rom.core.numerics import advance
+from rom.core.problems import Array, BlackBox, input_array, state_vector
+
 from .bounds import state_bound
 from .inference import ResidualOperators, infer_operators, infer_residual_operators
 from .sampling import pod, probability_lower_bound, reproject, sample_growth

@@ -5,8 +5,8 @@ from __future__ import annotations
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..numerics import convolve_closely
-from ..problems import Array, real_array
+from rom.core.numerics import convolve_closely
+from rom.core.problems import Array, real_array
 
 # In the first step with a residual, bound and error are equal in exact arithmetic. Rounding
 # upwards settles that tie on the safe side.

@@ -8,8 +8,9 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.linalg.lapack import dgeqrt
 
-from ..numerics import triangle
-from ..problems import Array
+from rom.core.numerics import triangle
+from rom.core.problems import Array
+
 from .sampling import Reprojection
 
 _RANK_TOLERANCE = 1e-13

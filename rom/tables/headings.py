@@ -6,10 +6,11 @@ from dataclasses import dataclass
 from difflib import get_close_matches
 from typing import NamedTuple
 
-from ..problems import (
+from rom.core.problems import Input
+
+from .grammar import (
     TIME_UNITS,
     Column,
-    Input,
     has_day,
     input_heading,
     is_counter,

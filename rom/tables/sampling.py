@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from ..problems import Array
+from rom.core.problems import Array
 
 STRETCH = 16384  # the steps that are worked on at once, so that memory does not grow with a run
 _AT_A_STEP = 1e-3  # steps: a jump this near to the end of a step is meant to be there

@@ -8,7 +8,10 @@ from typing import Any
 
 import numpy as np
 
-from ..problems import Array, Column, Input, Labels, Table, input_array, input_heading, read_times
+from rom.core.problems import Array, Input, Labels, input_array
+
+from .columns import Table
+from .grammar import Column, input_heading, read_times
 from .headings import Match, match_columns
 from .sampling import STRETCH, Sampled, Signal
 from .steps import Row, Schedule

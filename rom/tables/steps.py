@@ -8,7 +8,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ..problems import Array, Timeline
+from rom.core.problems import Array
+
+from .grammar import Timeline
 from .sampling import Sampled
 
 Row = Array | Sampled  # (K,)

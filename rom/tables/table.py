@@ -6,7 +6,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ..problems import Column, Table
+from .columns import Table
+from .grammar import Column
 
 
 def is_table(obj: object) -> bool:

@@ -5,7 +5,9 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ..problems import Array, Input, Labels, same_unit, temperature_scale
+from rom.core.problems import Array, Input, Labels
+
+from .grammar import same_unit, temperature_scale
 
 _ZERO_CELSIUS = 273.15
 _LEAST_KELVIN = 200.0  # a problem whose temperatures are all below this seems to be in °C

@@ -11,14 +11,16 @@ from typing import Any, cast
 import numpy as np
 from numpy.typing import NDArray
 
-from ..bounds import one_step_later
-from ..description import describe
-from ..model import Inputs
-from ..problems import Array, Labels, Problem, Refinement, input_array, problem_in
-from ..progress import Progress
-from ..querying import CertificationError, Solver, pieces
-from ..tables import is_table, on_grid
-from ..text import aligned
+from rom.bounds import one_step_later
+from rom.core.problems import Array, Labels, Problem, Refinement, input_array, problem_in
+from rom.core.progress import Progress
+from rom.core.queries import CertificationError, pieces
+from rom.core.text import aligned
+from rom.model import Inputs
+from rom.routes.description import describe
+from rom.routes.querying import Solver
+from rom.tables import is_table, on_grid
+
 from .trial import read_outputs
 
 _TITLES = {"time_step": "half the step", "mesh": "a finer mesh"}

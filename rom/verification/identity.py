@@ -2,10 +2,11 @@
 
 import numpy as np
 
-from ..description import Description
-from ..model import Labelled, Model
-from ..problems import Array, BlackBox
-from ..querying import ask
+from rom.core.problems import Array, BlackBox
+from rom.core.queries import ask
+from rom.model import Labelled, Model
+from rom.routes.description import Description
+
 from .trial import read_outputs
 
 

@@ -10,12 +10,14 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..description import describe
-from ..network import Network, NetworkPrediction, box_of
-from ..problems import Array, FullProblem, Labels, Parameter
-from ..progress import Progress
-from ..querying import Solver, pieces
-from ..text import aligned, rounded_up
+from rom.core.problems import Array, FullProblem, Labels, Parameter
+from rom.core.progress import Progress
+from rom.core.queries import pieces
+from rom.core.text import aligned, rounded_up
+from rom.model.network import Network, NetworkPrediction, box_of
+from rom.routes.description import describe
+from rom.routes.querying import Solver
+
 from .trial import read_outputs
 
 _JUMPS = 12

@@ -4,8 +4,9 @@ from collections.abc import Iterable, Sequence
 
 import numpy as np
 
-from ..problems import Array
-from ..text import aligned, rounded_up
+from rom.core.problems import Array
+from rom.core.text import aligned, rounded_up
+
 from .networks import NetworkTrial
 from .trial import Trial
 

@@ -7,12 +7,13 @@ from typing import Any
 
 import numpy as np
 
-from ..bounds import Outputs, one_step_later
-from ..description import Description
-from ..model import Model, Prediction
-from ..numerics import row_norms
-from ..problems import Array
-from ..querying import Solver, pieces
+from rom.bounds import Outputs, one_step_later
+from rom.core.numerics import row_norms
+from rom.core.problems import Array
+from rom.core.queries import pieces
+from rom.model import Model, Prediction
+from rom.routes.description import Description
+from rom.routes.querying import Solver
 
 
 @dataclass(frozen=True, eq=False)

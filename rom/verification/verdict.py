@@ -8,11 +8,8 @@ from typing import cast
 
 import numpy as np
 
-from ..description import describe
-from ..model import Guarantee, Inputs, Model, Prediction, own_guarantee
-from ..network import Network, NetworkPrediction, box_of
-from ..numerics import mixed_signals
-from ..problems import (
+from rom.core.numerics import mixed_signals
+from rom.core.problems import (
     Array,
     BlackBox,
     Labels,
@@ -24,10 +21,14 @@ from ..problems import (
     problem_in,
     solver_of,
 )
-from ..progress import Progress
-from ..querying import Solver
-from ..ranges import LEAVES_THE_RANGES
-from ..tables import is_table, on_grid
+from rom.core.progress import Progress
+from rom.core.ranges import LEAVES_THE_RANGES
+from rom.model import Guarantee, Inputs, Model, Prediction, own_guarantee
+from rom.model.network import Network, NetworkPrediction, box_of
+from rom.routes.description import describe
+from rom.routes.querying import Solver
+from rom.tables import is_table, on_grid
+
 from .identity import check_sizes, differences
 from .networks import error_table, jumping, network_differences, network_trial
 from .tables import conclusion, step_table, worst_table

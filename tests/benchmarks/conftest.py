@@ -6,7 +6,7 @@ import pytest
 import fom
 import rom
 from experiments.figures import setups
-from rom.text import aligned
+from rom.core.text import aligned
 
 # What is timed, against what, how many times the work the first does, and the target.
 TARGETS = [

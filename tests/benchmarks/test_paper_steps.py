@@ -3,7 +3,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 from rom import paper
-from rom.paper.sampling.growth import power_norms
+from rom.paper.sampling.powers import power_norms
 from rom.paper.sampling.runs import reproject_orders
 from support import operators, trajectory
 

@@ -6,7 +6,7 @@
 import numpy as np
 from scipy import sparse
 
-from rom.problems import Array
+from rom.core.problems import Array
 
 from ...limits import RefusalError, check_declared_size
 

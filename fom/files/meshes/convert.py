@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 import skfem
 
-from rom.problems import Array, Indices, real_array
+from rom.core.problems import Array, Indices, real_array
 
 from ...meshes import (
     CELL_KINDS,

@@ -7,7 +7,7 @@ from typing import Any
 import h5py
 import numpy as np
 
-from rom.problems import Indices
+from rom.core.problems import Indices
 
 from ...limits import RefusalError
 from ...meshes import Block, Listing

@@ -16,7 +16,7 @@ import meshio
 import numpy as np
 from meshio.xdmf.main import XdmfReader
 
-from rom.problems import Indices
+from rom.core.problems import Indices
 
 from ...limits import RefusalError
 from ...meshes import Listing

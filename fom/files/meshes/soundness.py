@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 from scipy.sparse.csgraph import connected_components
 from scipy.spatial import KDTree
 
-from rom.problems import Array, Indices
+from rom.core.problems import Array, Indices
 
 from ...meshes import SHAPES, Block, incidence
 

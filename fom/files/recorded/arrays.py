@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from rom.problems import Array
+from rom.core.problems import Array
 
 from ...limits import RefusalError
 from ..matrices import read_variables

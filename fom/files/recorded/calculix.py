@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from rom.problems import Array, Indices
+from rom.core.problems import Array, Indices
 
 from ...limits import RefusalError
 from .series import STOPPED, Nodes, Series, choose_field, one_type, open_bytes, stack

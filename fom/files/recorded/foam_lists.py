@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from rom.problems import Array
+from rom.core.problems import Array
 
 from ...limits import MAX_ENTRIES, RefusalError
 from .series import STOPPED, read_bytes

@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from rom.problems import Array, Indices
+from rom.core.problems import Array, Indices
 
 from .pieces import joined
 from .series import Nodes, Series, stack

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from rom.problems import Array
+from rom.core.problems import Array
 
 from ...limits import RefusalError
 from .. import decode

@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from rom.problems import Array, Indices, choices
+from rom.core.problems import Array, Indices, choices
 
 from ...limits import RefusalError
 

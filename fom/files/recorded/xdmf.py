@@ -14,7 +14,7 @@ from xml.etree.ElementTree import Element, tostring
 import numpy as np
 from numpy.typing import NDArray
 
-from rom.problems import Indices
+from rom.core.problems import Indices
 
 from ...limits import RefusalError, check_declared_size
 from .pieces import Mesh, Piece, assemble

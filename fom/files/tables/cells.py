@@ -5,7 +5,7 @@ import re
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from rom.problems import Column, is_number, is_stamp, to_floats
+from rom.tables import Column, is_number, is_stamp, to_floats
 
 DELIMITERS = (",", ";", "\t", "|", " ")
 

@@ -5,11 +5,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rom.problems import (
+from rom.core.problems import Array, choices
+from rom.tables import (
     TIME_UNITS,
-    Array,
     Column,
-    choices,
     has_day,
     is_stamp,
     name_and_unit,

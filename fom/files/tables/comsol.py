@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from rom.problems import Array
+from rom.core.problems import Array
 
 from .cells import Line, as_column, split
 from .clock import Grid

@@ -4,7 +4,7 @@ import re
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from rom.problems import input_heading, is_unit, name_key, seconds_in, time_heading, units_named
+from rom.tables import input_heading, is_unit, name_key, seconds_in, time_heading, units_named
 
 from .cells import Line, is_numeric, split
 from .sheets import Sheet, without_comments

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from rom.problems import is_number, name_key, to_floats
+from rom.tables import is_number, name_key, to_floats
 
 from .cells import Line, as_column, check_marks, is_numeric, is_one_stamp, split, texts
 from .sheets import Sheet, without_comments

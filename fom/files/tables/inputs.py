@@ -6,7 +6,8 @@ from collections.abc import Sequence
 from itertools import pairwise
 from pathlib import Path
 
-from rom.problems import Input, Table, time_heading, to_floats
+from rom.core.problems import Input
+from rom.tables import Table, time_heading, to_floats
 
 from .cells import (
     DELIMITERS,

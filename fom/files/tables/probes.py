@@ -9,16 +9,8 @@ from pathlib import Path
 
 import numpy as np
 
-from rom.problems import (
-    Array,
-    Column,
-    is_counter,
-    is_number,
-    name_key,
-    read_times,
-    seconds_in,
-    time_heading,
-)
+from rom.core.problems import Array
+from rom.tables import Column, is_counter, is_number, name_key, read_times, seconds_in, time_heading
 
 from .cells import Line, as_column, check_marks, is_one_stamp, split, texts
 from .clock import Grid, chosen_time, named_time, second_clock, time_units, unnamed_time

@@ -1,6 +1,6 @@
 """The paper's data: snapshots, re-projection, and samples of the growth."""
 
-from .growth import power_norms, probability_lower_bound, sample_growth
+from .powers import power_norms, probability_lower_bound, sample_growth
 from .runs import Reprojection, pod, reproject, reproject_orders, snapshots
 
 __all__ = [

@@ -9,9 +9,9 @@ from functools import partial
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ...numerics import Span, row_norms, signs
-from ...problems import Array, BlackBox, count, input_array, real_array, sizes, state_vector
-from ...querying import ask, pieces
+from rom.core.numerics import Span, row_norms, signs
+from rom.core.problems import Array, BlackBox, count, input_array, real_array, sizes, state_vector
+from rom.core.queries import ask, pieces
 
 _NEGLIGIBLE = 1e-13
 

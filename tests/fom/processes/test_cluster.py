@@ -14,7 +14,7 @@ from distributed import Client, LocalCluster
 
 import fom
 from fom.processes.cluster import leave_abandoned_task
-from rom.querying import Cache, Solver
+from rom.routes.querying import Cache, Solver
 from support import ROOT, assert_gone, wait_until
 
 HANG = "pwd >> HERE/folders; sleep 60 & echo $! >> HERE/children; wait"

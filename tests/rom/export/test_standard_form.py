@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from exported import assert_same, load, module, rows_by_loop
-from rom.realization import state_space
+from rom.core.realization import state_space
 
 ZERO = {"drive": np.zeros(4), "offset": np.zeros(12), "origin": np.zeros(3)}
 

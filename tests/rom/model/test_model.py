@@ -11,7 +11,7 @@ from scipy.signal import dlsim
 
 import fom
 import rom
-from rom.text import rounded_up
+from rom.core.text import rounded_up
 from support import DenseBox, checked_ratio, damage, trajectory, unseen
 
 INPUTS = unseen(1, 300)

@@ -7,7 +7,7 @@ from scipy.stats import binom, chi2
 
 import fom
 from rom import paper
-from rom.paper.sampling.growth import power_norms
+from rom.paper.sampling.powers import power_norms
 from rom.paper.sampling.runs import reproject_orders
 from support import DenseBox, operators, random_system, trajectory, unseen
 

@@ -5,7 +5,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from rom.problems import Input, Labels
+from rom.core.problems import Input, Labels
 from rom.tables import on_grid
 
 HOURLY = Labels(3600.0, 1.0, (Input("u"),), (), ())

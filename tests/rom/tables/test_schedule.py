@@ -3,7 +3,7 @@ import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
 
-from rom.problems import Input, Labels
+from rom.core.problems import Input, Labels
 from rom.tables import is_table, on_grid
 
 U, COOLANT = Input("u"), Input("coolant", default=65.0)

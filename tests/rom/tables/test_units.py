@@ -1,6 +1,6 @@
 import pytest
 
-from rom.problems import Input, Labels
+from rom.core.problems import Input, Labels
 from rom.tables import on_grid
 
 pytestmark = pytest.mark.filterwarnings("error::UserWarning")

@@ -4,7 +4,7 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from rom.problems import Indices
+from rom.core.problems import Indices
 
 from .cards import Card
 from .model import FACE_LABELS, Model

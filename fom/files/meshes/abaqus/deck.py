@@ -7,7 +7,7 @@ from pathlib import Path
 
 import numpy as np
 
-from rom.problems import Indices
+from rom.core.problems import Indices
 
 from ....meshes import AnyCase, Block, Listing, outer_sides, side_block
 from .cards import Card, read_cards

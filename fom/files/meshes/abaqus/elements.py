@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from rom.problems import Indices
+from rom.core.problems import Indices
 
 from ....meshes import SHAPES
 from .cards import Card

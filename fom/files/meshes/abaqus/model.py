@@ -7,7 +7,7 @@ from functools import reduce
 
 import numpy as np
 
-from rom.problems import Array, Indices
+from rom.core.problems import Array, Indices
 
 from .cards import Card
 from .elements import Elements, read_elements

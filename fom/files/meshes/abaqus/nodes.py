@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.spatial.transform import Rotation
 
-from rom.problems import Array, Indices
+from rom.core.problems import Array, Indices
 
 from .cards import Card
 

@@ -8,7 +8,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from rom.problems import Indices
+from rom.core.problems import Indices
 
 from .cards import Card
 

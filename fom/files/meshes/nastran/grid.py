@@ -4,7 +4,7 @@ from collections.abc import Iterable, Sequence
 
 import numpy as np
 
-from rom.problems import Array
+from rom.core.problems import Array
 
 from .cards import Card
 

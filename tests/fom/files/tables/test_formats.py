@@ -9,7 +9,7 @@ from openpyxl import Workbook
 from openpyxl.utils.datetime import CALENDAR_MAC_1904
 
 from fom.files.tables import read_columns, read_table
-from rom.problems import Input, Labels
+from rom.core.problems import Input, Labels
 from rom.tables import on_grid
 
 LABELS = Labels(

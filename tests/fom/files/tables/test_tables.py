@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 
 from fom.files.tables import read_table
-from rom.problems import Input, Labels
+from rom.core.problems import Input, Labels
 from rom.tables import on_grid
 from support import damage
 

@@ -5,7 +5,7 @@ import pytest
 from openpyxl import Workbook
 
 from fom.files.tables import read_columns, read_table
-from rom.problems import Input, Labels
+from rom.core.problems import Input, Labels
 from rom.tables import on_grid
 
 LABELS = Labels(6 * 3600.0, 1.0, (Input("u", unit="W"),), (), ())

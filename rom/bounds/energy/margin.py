@@ -1,0 +1,143 @@
+"""The margin of a network: how far its reference model can be from the full model.
+
+The reference model leaves the residual r in the full equations, in watts. Its error e then obeys
+`(M + dt K) e[k+1] = M e[k] + dt r[k]`. Write `‖r‖² = rᵀ K₋⁻¹ r`, where K₋ is K at the low end of
+all ranges, and let α(θ) be at most the smallest eigenvalue of K(θ) against M. For an output row c:
+
+**Constant parameters.** Each mode of e is a weighted mean of its own residual, with the weights
+`(1 - a) aˡ` for some a ≤ 1 / (1 + dt α). By Jensen's inequality,
+
+    |c e[k]|²  ≤  c K(θ)⁻¹ cᵀ · Σ_l γ[l] ‖r[k-1-l]‖²,     where γ[l] ≥ (1 - a) aˡ for all such a.
+
+Our γ is the sum of those weights over a ladder of rates α, 4α, 16α, …, which lies above each one in
+between. So the sum is a few running means, and at most their number times the largest ‖r‖².
+
+**Parameters that change.** Multiply the step by e[k+1], and let E[k] bound `eᵀ M e`. For any θ[k],
+
+    |c e[k+1]|²  ≤  c (M + dt K₋)⁻¹ cᵀ · (E[k] + dt ‖r[k]‖²),
+    E[k+1]  =  (E[k] + dt ‖r[k]‖²) / (1 + dt α(θ[k])).
+
+Both assume that M and K₋ are positive definite, and that each parameter's term is semidefinite.
+Cholesky factorizations have proved all of that, and α. The norms of the nodes' rows come from
+random test runs. Round-off is allowed for in ‖r‖.
+"""
+
+import math
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from rom.core.numerics import triangle
+from rom.core.problems import Array
+
+from .system import combined, weights
+
+# Each term of an equation, ours or the solver's, may be off by this share, and all in the worst
+# direction. Dense algebra adds a little that does not depend on the condition number.
+ROUND_OFF = float(np.finfo(float).eps)
+_DENSE = 1e4
+_RUNG = 4.0  # above 8, the ladder would dip below the weights of a rate between two rungs
+
+
+@dataclass(frozen=True, eq=False)
+class EnergyMargin:
+    """All that the inequalities need. Its channels are the worst node, and then each output.
+
+    α and `c K⁻¹ cᵀ` are known at a few parameters, the anchors, of which the first is the low end.
+    If θ has gone the share s of the way from there to an anchor a, in every parameter, then
+    `K(θ) ⪰ s K(a)`, since K₋ ⪰ s K₋ and each term is semidefinite. That carries both over to θ.
+    """
+
+    residual: Array  # (d + 1, rank, m + c): ‖r‖ is the 2-norm of their sum at θ, times [x; u]
+    anchors: Array  # (a, d)
+    slowest: Array  # (a,): α, in 1/s
+    norms: Array  # (a, d + 1, channels): √(c K⁻¹ cᵀ) for each term of c
+    step_norms: Array  # (d + 1, channels): √(c (M + dt K₋)⁻¹ cᵀ)
+    fastest: float  # no mode of the full model has a higher rate, in 1/s
+    conditions: Array  # (a,): the condition number of a time step, in the units of each row
+    input_sizes: Array  # (c,): the norm, in those units, of the field that each input sets
+
+    def rate(self, values: Array) -> Array:
+        """α at the parameters' `values` (d, K): (K,)."""
+        return (self._shares(values) * self.slowest[:, None]).max(axis=0)
+
+    def norms_at(self, values: Array) -> Array:
+        """Bound √(c K⁻¹ cᵀ) in each channel, at the parameters' `values` (d,)."""
+        shares = self._shares(values[:, None])
+        useful = shares[:, 0] > 0
+        return (np.abs(weights(values)) @ self.norms[useful] / np.sqrt(shares[useful])).min(axis=0)
+
+    def round_off(self, values: Array, state_norms: Array | float, inputs: Array) -> Array:
+        """What round-off adds to ‖r‖ (K,), for parameters (d, K), norms in K and inputs (c, K).
+
+        With the rows' sizes D, round-off leaves a residual of up to `ε D |w|`. Its norm is at most
+        `ε √condition ‖w‖_D`, and `‖w‖_D ≤ √condition ‖w‖_K`. The condition number is an estimate.
+        """
+        conditions = _DENSE + 1 / (self._shares(values) / self.conditions[:, None]).max(axis=0)
+        of_inputs = np.sqrt(conditions) * (self.input_sizes @ np.abs(inputs))
+        return ROUND_OFF * (conditions * state_norms + of_inputs)
+
+    def ladder(self, values: Array, dt: float | None) -> Array:
+        """The rates, in 1/s, whose weights add up to γ. `dt` is None for a bound exact in time."""
+        slowest = float(self.rate(values[:, None])[0])
+        top = self.fastest if dt is None else 1 / dt
+        rates = slowest * _RUNG ** np.arange(1 + max(0, math.ceil(math.log(top / slowest, _RUNG))))
+        return rates if dt is None else np.append(rates, np.inf)
+
+    def rotated(self, directions: Array) -> "EnergyMargin":
+        """The same margin for the basis `U directions`, which has the same span."""
+        on_states, on_inputs = np.split(self.residual, [len(directions)], axis=2)
+        return replace(self, residual=np.concatenate([on_states @ directions, on_inputs], axis=2))
+
+    def residual_at(self, values: Array) -> Array:
+        """The residual's factor at fixed parameters, with no more rows than columns."""
+        factor = combined(self.residual, values)
+        return triangle(factor) if len(factor) > factor.shape[1] else factor
+
+    def at(self, values: Array) -> "EnergyMargin":
+        """The margin with its parameters fixed."""
+        return replace(
+            self,
+            residual=self.residual_at(values)[None],
+            anchors=np.empty((1, 0)),
+            slowest=self.rate(values[:, None]),
+            norms=self.norms_at(values)[None, None],
+            conditions=1 / (self._shares(values[:, None]).T / self.conditions).max(axis=1),
+            step_norms=(np.abs(weights(values)) @ self.step_norms)[None],
+        )
+
+    def _shares(self, values: Array) -> Array:
+        """s for each anchor and each column of `values`: (a, K)."""
+        ways = (self.anchors - self.anchors[0])[:, :, None]
+        gone = values - self.anchors[0][:, None]
+        return np.where(ways > 0, gone / np.where(ways > 0, ways, 1), 1).min(axis=1, initial=1)
+
+
+class RunningMargin:
+    """The margin along one run, a stretch at a time. It keeps only the running means."""
+
+    def __init__(self, margin: EnergyMargin, dt: float, before: float) -> None:
+        """‖r‖ was `before` for all earlier time. Any parameters that `margin` has may change."""
+        self._margin = margin
+        self._dt = dt
+        self._energy = before**2 / margin.slowest[0]
+        self._keep = 1 / (1 + dt * margin.ladder(margin.anchors[0], dt))
+        self._means = np.full(len(self._keep), before**2)
+
+    def advance(self, residuals: Array, values: Array) -> Array:
+        """The margins (channels, k) after steps with these ‖r‖ (k,) and parameters (d, k)."""
+        from scipy.signal import lfilter
+
+        if not len(values):
+            total = np.zeros(len(residuals))
+            for i, keep in enumerate(self._keep):
+                means = lfilter([1 - keep], [1, -keep], residuals**2, zi=[keep * self._means[i]])[0]
+                total = total + means
+                self._means[i] = means[-1]
+            return np.outer(self._margin.norms[0, 0], np.sqrt(total))
+
+        totals = (self._dt * residuals**2).tolist()
+        for k, fading in enumerate((1 + self._dt * self._margin.rate(values)).tolist()):
+            totals[k] += self._energy
+            self._energy = totals[k] / fading
+        return self._margin.step_norms.T @ np.abs(weights(values)) * np.sqrt(totals)

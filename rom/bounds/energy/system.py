@@ -1,0 +1,99 @@
+"""The Galerkin model on a basis U that is orthonormal in the mass matrix:
+
+    x' = -K(θ) x + B(θ) u,     y = C(θ) x + …
+
+Each matrix is a term 0 plus one term for each parameter, times that parameter. K(θ) is symmetric
+and positive definite, so the model is stable for every θ(t) and every time step.
+"""
+
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+import numpy as np
+from scipy.linalg import eigh
+
+from rom.bounds import ExtremeNodes
+from rom.core.problems import Array
+
+
+def weights(values: Array) -> Array:
+    """What multiplies each term, for the parameters' `values` (d,) or (d, K)."""
+    return np.concatenate([np.ones((1, *values.shape[1:])), values])
+
+
+def combined(terms: Array, values: Array) -> Array:
+    """The sum of `terms` (d + 1, …) at the parameters' `values` (d,)."""
+    return np.tensordot(weights(values), terms, 1)
+
+
+class Modes(NamedTuple):
+    """A model at fixed parameters, as `x = shapes z` with `times z' = gains u - z`."""
+
+    times: Array  # (m,): the time constants in seconds, rising
+    shapes: Array  # (m, m): orthonormal in K
+    gains: Array  # (m, c)
+
+    def rates(self, dt: float | None) -> Array:
+        """How fast each mode fades, in 1/s: under backward Euler, or exactly in time for None."""
+        return 1 / self.times if dt is None else np.log1p(dt / self.times) / dt
+
+
+@dataclass(frozen=True, eq=False)
+class GalerkinModel:
+    """The matrices of a Galerkin model. The model of a lower order is their leading block."""
+
+    stiffness: Array  # (d + 1, m, m)
+    loads: Array  # (d + 1, m, c)
+    rows: Array  # (d + 1, q, m): zero for an extreme
+    nodes: Array  # (r, m): the rows of U in the regions of the extremes, one region after another
+    extremes: tuple[ExtremeNodes, ...]
+
+    @property
+    def size(self) -> int:
+        """The order m."""
+        return self.stiffness.shape[1]
+
+    @property
+    def regions(self) -> list[slice]:
+        """The rows of `watched` that belong to each output. Without outputs, all are one region."""
+        q = self.rows.shape[1]
+        regions = [slice(i, i + 1) for i in range(q)] or [slice(0, len(self.nodes))]
+        for output, _, nodes in self.extremes:
+            regions[output] = slice(q + nodes.start, q + nodes.stop)
+        return regions
+
+    def watched(self, values: Array) -> Array:
+        """The rows of the linear outputs, and then those of the nodes."""
+        return np.vstack([combined(self.rows, values), self.nodes])
+
+    def leading(self, n: int) -> "GalerkinModel":
+        """The model on the first n basis vectors."""
+        parts = self.stiffness[:, :n, :n], self.loads[:, :n], self.rows[:, :, :n], self.nodes[:, :n]
+        return GalerkinModel(*parts, self.extremes)
+
+    def rotated(self, directions: Array) -> "GalerkinModel":
+        """The model on the basis `U directions`, for orthonormal columns."""
+        return replace(
+            self,
+            stiffness=directions.T @ self.stiffness @ directions,
+            loads=directions.T @ self.loads,
+            rows=self.rows @ directions,
+            nodes=self.nodes @ directions,
+        )
+
+    def at(self, values: Array) -> "GalerkinModel":
+        """The model with its parameters fixed."""
+        terms = self.stiffness, self.loads, self.rows
+        stiffness, loads, rows = (combined(x, values)[None] for x in terms)
+        return replace(self, stiffness=stiffness, loads=loads, rows=rows)
+
+    def modes(self, values: Array) -> Modes:
+        """Diagonalize the model at these parameters.
+
+        We solve for time constants, not for rates. Round-off then spares the slow modes, however
+        fast the fastest one is.
+        """
+        stiffness = combined(self.stiffness, values)
+        times, shapes = eigh(np.eye(self.size), stiffness, check_finite=False)
+        times = np.maximum(times, np.finfo(float).eps * times[-1])
+        return Modes(times, shapes, shapes.T @ combined(self.loads, values))

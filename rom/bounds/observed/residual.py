@@ -1,0 +1,150 @@
+"""The margin of a learned model: its residual and the solver's noise, summed through ξ.
+
+The solver steps `w[k+1] = A w[k] + B g[k+1]`. The reference model has the state w⁺ on an
+orthonormal basis U. Its residual is the solver's step from `U w⁺[l]` less its own step. That has
+the norm `‖T z[l]‖`, where `z[l] = [w⁺[l]; g[l+1]]`. The error `w - U w⁺` obeys the solver's
+recurrence, driven by that residual and by the solver's noise. So
+
+    ‖w[k] - U w⁺[k]‖  ≤  Δ[k]  =  ξ[k] ‖w[0] - U Uᵀ w[0]‖ + Σ_{l<k} ξ[k-l-1] (‖T z[l]‖ + noise[l]).
+
+This holds however poor U is. It assumes three things:
+
+- The solver is linear and time-invariant. `routes/learning/audit.py` tests that.
+- ξ[l] ≥ ‖Aˡ‖₂. That fails with at most the user's failure probability
+  (`routes/learning/amplification.py`).
+- A step is off by at most η times its size, plus a floor. `routes/learning/noise.py` measures both.
+
+`noise[l]` has that last error twice: for the step of the real run, and for the steps that measured
+A U and B. The real run's noise scales with ‖w‖, which we do not know. But that is at most ‖w⁺‖ plus
+the error. `noise[l]` takes the first part, and ξ has been raised to cover the second.
+
+The error of the measured columns is weighted by the 1-norm of the coordinates on them. Where η is
+only round-off, √(their number) times the 2-norm stands in for that.
+"""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from rom.bounds import Limits, one_step_later
+from rom.core.numerics import lag_windows, row_norms, triangle
+from rom.core.problems import Array
+
+from .growth import Growth
+from .past import Past
+from .runs import Margins, Run
+
+
+@dataclass(frozen=True, eq=False)
+class Residual:
+    """All that bounds the error of a Galerkin model on an orthonormal basis U (N, m)."""
+
+    factor: Array  # (r, m + p): T, for which the residual's norm is ‖T z‖
+    growth: Growth
+    gains: Array  # (p,): the size that each input's noise is relative to
+    allowance: float  # η: the solver's noise and ours, relative to the size of a step
+    floor: float  # the absolute allowance of a step: underflow, and noise that does not shrink
+    output_norms: Array  # (2, q), as `Outputs.norms` gives them
+    # The solver stepped M vectors, of which U's columns are mixtures. The noise of those steps adds
+    # up as the 1-norm of the state's coordinates on them, which is at most `spread ‖w⁺‖`. For a
+    # noisy solver that is too coarse, and `mixing` (M, m) gives the coordinates. Else it is empty.
+    spread: float
+    mixing: Array
+
+    takes_any_start = True
+
+    @property
+    def growth_rate(self) -> float:
+        """The most that the solver's state grows by in a step, in the long run."""
+        return float(self.growth.xi[-1] ** (1 / self.growth.period))
+
+    @property
+    def decays(self) -> bool:
+        """Whether the margin stays finite for all time."""
+        return self.growth.contracts
+
+    @property
+    def holds_for_all_time(self) -> bool:
+        """The same: a decay is all the evidence that it needs."""
+        return self.decays
+
+    def explained(self, limits: Limits, share: float) -> tuple[str, str]:
+        """What it rests on. It has no advice, since `learn` makes it as small as it can be."""
+        return "an audit of its linearity and on random test runs", ""
+
+    def restricted(self, directions: Array, lost: Array) -> "Residual":
+        """The margin on the basis `U directions`, which loses `lost z` more in each step."""
+        m = len(directions)
+        old = np.hstack([self.factor[:, :m] @ directions, self.factor[:, m:]])
+        return replace(self, factor=triangle(lost, old), mixing=self.mixing @ directions)
+
+    @property
+    def memory(self) -> int:
+        """The number of steps that its sums look back over."""
+        return self.growth.period
+
+    def measure(self, z: Array) -> Array:
+        """For each row of z: the norm of its residual, and the 1-norm of `mixing w⁺`."""
+        measured = np.zeros((2, len(z)))
+        measured[0] = row_norms(z @ self.factor.T)
+        if len(self.mixing):
+            measured[1] = np.abs(z[:, : self.mixing.shape[1]] @ self.mixing.T).sum(axis=1)
+        return measured
+
+    def along(self, run: Run, measured: Array, size: Array, slips: Array, past: Past) -> Margins:
+        """The margins at each step, where `size` is ‖w⁺‖ and `slips` is our round-off in w⁺."""
+        residuals, one_norms = measured
+        # What η multiplies in each step: for the real run, for measuring A U, and for the inputs.
+        noisy = size + (one_norms if len(self.mixing) else self.spread * size)
+        noisy[:-1] += self.gains @ np.abs(run.inputs)
+
+        # Entry k is the error that enters at step k. The first is that of the initial state.
+        errors = np.append(run.missed, (residuals + slips)[:-1])
+        drive = np.append(size[0] + run.missed, noisy[:-1])
+        # A run that is still exactly zero has no error, so the floor does not count yet.
+        started = past.largest("started", np.where(drive > 0, 1.0, run.start.any()))
+        allowance = self.allowance * drive + self.floor * started + run.slip
+        entering = errors + allowance
+        # Before a steady start, the first step has been repeated for ever. Each time, its error has
+        # entered, and so has `run.missed`, which is then the round-off in the model's steady state.
+        if run.steady:
+            entering[0] += entering[1]
+            past.kept["steady"] = entering[0]
+        margin = self.growth.accumulate(entering, past)
+        if "steady" in past.kept:
+            margin = margin + past.kept["steady"] * self.growth.beyond(len(margin), past.steps)
+
+        at_noise_level = bool(errors.sum() <= allowance.sum() < np.inf)
+        return Margins(margin, margin, self.on_outputs(margin), at_noise_level)
+
+    def on_outputs(self, margin: Array) -> Array:
+        """What a margin on the state (K + 1,) is for each output."""
+        outputs = _scaled(self.output_norms[0], margin)
+        if self.output_norms[1].any():
+            outputs += _scaled(self.output_norms[1], one_step_later(margin))
+        return outputs
+
+    def worst(self, a: Array, b: Array, metric: Array | None, limits: Limits) -> Margins:
+        """The largest margins of the model (a, b) within `limits`."""
+        m = len(a)
+        used = limits.largest > 0
+        largest = limits.largest[used]
+        # No step has a larger residual or state than the sum of their norms over each input's
+        # impulse response, times that input's largest value. Δ is at most Σ ξ times such a step.
+        residual = largest @ row_norms(self.factor[:, m:].T[used])
+        size = 0.0
+        for _, _, factors in lag_windows(a, b.T[used], limits.steps, 1):
+            seen = np.tensordot(factors, self.factor[:, :m].T, 1)
+            residual += np.linalg.norm(seen, axis=(2, 3)).sum(axis=0) @ largest
+            size += np.linalg.norm(factors, axis=(2, 3)).sum(axis=0) @ largest
+        drive = (1 + self.spread) * size + self.gains @ limits.largest
+        allowance = self.allowance * drive + self.floor + limits.slip
+        margin = np.asarray(self.growth.total(limits.steps) * (residual + allowance))
+        outputs = _scaled(self.output_norms.sum(axis=0), margin[None])[:, 0]
+        return Margins(margin, margin, outputs, bool(residual <= allowance))
+
+
+def _scaled(norms: Array, margin: Array) -> Array:
+    """An output that reads nothing has no error, even where the margin is infinite."""
+    scaled = np.zeros((len(norms), len(margin)))
+    return np.multiply(norms[:, None], margin, out=scaled, where=norms[:, None] > 0)

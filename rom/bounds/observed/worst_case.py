@@ -1,0 +1,191 @@
+"""The guarantee: the largest error of an output, over all inputs within ranges.
+
+Let eⱼ be the impulse response, to input j, of an output's distance from the reference model. Let
+that input lie within cⱼ ± rⱼ. From rest, the largest distance at step k is then exactly
+
+    f[k]  =  | Σⱼ cⱼ Σ_{l<k} eⱼ[l] |  +  Σⱼ rⱼ Σ_{l<k} |eⱼ[l]|,
+
+and `cⱼ ± rⱼ sign(eⱼ)`, reversed in time, attains it. The output's error is at most max f, plus the
+worst case of the reference model's own margin. Only that margin rests on assumptions. An extreme
+value moves no more than its worst node. Without outputs, all nodes are one region.
+
+We do not visit every lag. On a window of lags, Σ eⱼ is known exactly, and Σ |eⱼ| lies between
+|Σ eⱼ| and a bound (`core/numerics/windows.py`). That encloses f at the window's end. Going back
+from there by one lag raises the first term of f by at most Σⱼ |cⱼ eⱼ|, and lowers the second by
+exactly Σⱼ rⱼ |eⱼ|. So within the window, and with the last sum over its lags,
+
+    f[k]  ≤  f[end] + Σⱼ max(0, |cⱼ| - rⱼ) Σ |eⱼ|.
+
+The result is always the upper bound, which holds for windows of any width. The lower bound only
+saves work. It rules out an order early, and it shows which nodes may still be the worst. For those
+we narrow the windows, until the two bounds are close or the windows are at their finest.
+"""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+from numpy.typing import NDArray
+
+from rom.bounds import Limits
+from rom.core.numerics import Recurrence, lag_windows, row_norms
+from rom.core.problems import Array
+
+from .reference import Reference
+
+_ROUND_UP = 1 + 1e-9
+_CLOSE = 1.01  # the upper bound over the lower one, at which we stop
+_WINDOWS = (8, 32, 128, 512, 2048)  # to each doubling of the lag, in one pass after another
+_EXACT = 512  # lags that an upper bound sums one by one, so that a short guarantee is exact
+_ROWS_AT_ONCE = 2048  # which limits the memory
+_LONGEST_INPUT = 2**22
+
+
+@dataclass(frozen=True, eq=False)
+class _Distance:
+    """A linear system whose outputs are the distances of a small model from its reference."""
+
+    a: Array
+    b: Array
+    rows: Array  # of the linear outputs, and then of the nodes. They read the leading states.
+    limits: Limits
+
+    def enclosed(
+        self, which: NDArray[np.intp], count: int, ceiling: Array, *, only_lower: bool
+    ) -> Array:
+        """For the rows `which`: a lower and an upper bound on max f, and a step near that maximum.
+
+        `count` is the number of windows to each doubling of the lag. As soon as a lower bound
+        passes its row's `ceiling`, we stop, and the upper bounds are infinite. They are so too with
+        `only_lower`, which skips the costly bound on Σ |eⱼ|.
+        """
+        rows = self.rows[which]
+        used = self.limits.largest > 0
+        centre = self.limits.centre[used]
+        radius = self.limits.radius[used]
+        m = rows.shape[1]
+        # At each window's end, f lies between `|signed| + least` and `|signed| + most`.
+        signed, least, most = np.zeros((3, 1, len(rows)))
+        lower, upper, step = found = np.zeros((3, len(rows)))
+        lags = 0
+        exact = 0 if only_lower else _EXACT
+        for width, sums, factors in lag_windows(
+            self.a, self.b.T[used], self.limits.steps, count, exact=exact, only_sums=only_lower
+        ):
+            e = np.tensordot(sums[..., :m], rows.T, 1)  # Σ eⱼ: (windows, inputs, rows)
+            seen = np.tensordot(factors[..., :m], rows.T, 1)
+            absolute = np.sqrt(np.einsum("wjkr,wjkr->wjr", seen, seen))  # at least Σ |eⱼ|
+            signed = signed[-1] + np.cumsum(centre @ e, axis=0)
+            least = least[-1] + np.cumsum(radius @ np.abs(e), axis=0)
+            most = most[-1] + np.cumsum(radius @ absolute, axis=0)
+            within = np.maximum(np.abs(centre) - radius, 0) @ absolute if width > 1 else 0
+            reached = (np.abs(signed) + least).max(axis=0)
+            lags = lags + width * len(e)
+            step[reached > (1 + 1e-4) * lower] = lags
+            np.maximum(lower, reached, out=lower)
+            np.maximum(upper, (np.abs(signed) + most + within).max(axis=0), out=upper)
+            is_above = (lower > ceiling[which]).any()
+            if is_above:
+                break
+        if only_lower or is_above:
+            upper[:] = np.inf
+        return np.where(np.isnan(found), np.inf, found)
+
+
+@dataclass(frozen=True, eq=False)
+class WorstCase:
+    """For each output, a bound on its error that holds for all inputs within the limits."""
+
+    error: Array
+    margin: Array  # the part of `error` that is the reference model's own
+    _distance: _Distance  # with only the row that decides each output
+    _steps: Array  # at which each comes close to its worst
+
+    def inputs(self, output: int) -> Array:
+        """An input (p, K) within the limits, at whose end this output's error is near its worst."""
+        distance = self._distance
+        limits = self._distance.limits
+        row = np.pad(distance.rows[output], (0, len(distance.a) - distance.rows.shape[1]))
+        no_input = np.empty((0, int(np.clip(self._steps[output], 1, _LONGEST_INPUT)) - 1))
+        adjoint = Recurrence(distance.a.T, np.empty((len(row), 0)))
+        e = np.vstack([chunk.rows @ distance.b for chunk in adjoint.chunks(row, no_input)])
+        reached = np.abs(np.cumsum(e @ limits.centre)) + np.cumsum(np.abs(e) @ limits.radius)
+        e = e[: 1 + int(np.argmax(reached >= 0.999 * reached.max()))]
+        side = np.copysign(1, (e @ limits.centre).sum())
+        return (limits.centre + side * limits.radius * np.sign(e[::-1])).T
+
+
+def worst_margin(reference: Reference, limits: Limits) -> tuple[Array, bool]:
+    """The largest margin of each output within `limits`, and whether it is mostly noise."""
+    with np.errstate(over="ignore", invalid="ignore"):
+        margins = reference.margin.worst(reference.a, reference.b, reference.metric, limits)
+    margin = margins.outputs if len(margins.outputs) else np.array([margins.node])
+    return np.where(np.isnan(margin), np.inf, margin), margins.at_noise_level
+
+
+def worst_case(
+    reference: Reference,
+    order: int,
+    limits: Limits,
+    margin: Array | None = None,
+    give_up_above: Array | float = np.inf,
+) -> WorstCase:
+    """Bound the error of the model of this order. `margin` is `worst_margin`, if that is known.
+
+    As soon as one error is known to exceed `give_up_above`, all are infinite.
+    """
+    own = worst_margin(reference, limits)[0] if margin is None else margin
+    distance, regions = _distance_of(reference, order, limits)
+    lower, upper, steps = found = np.zeros((3, len(distance.rows)))  # three views of `found`
+    # A row is open while it needs another pass. A closed row keeps the bounds of its last one.
+    ceiling = np.full(len(lower), np.inf)
+    is_open = np.zeros(len(lower), dtype=bool)
+
+    with np.errstate(over="ignore", invalid="ignore"):
+        for region, room in zip(regions, give_up_above - own, strict=True):
+            ceiling[region] = np.fmin(ceiling[region], room)
+            is_open[region] = True
+        # Most orders that a search tries fail already on a few sums, which cost far less.
+        screening = [(2, True)] if np.isfinite(ceiling).any() else []
+        for count, only_lower in [*screening, *((count, False) for count in _WINDOWS)]:
+            undecided = np.flatnonzero(is_open)
+            for first in range(0, len(undecided), _ROWS_AT_ONCE):
+                which = undecided[first : first + _ROWS_AT_ONCE]
+                found[:, which] = distance.enclosed(which, count, ceiling, only_lower=only_lower)
+                if (lower > ceiling).any():
+                    return WorstCase(np.full(len(own), np.inf), own, distance, steps)
+            is_open[:] = False
+            for region, extra in zip(regions, own, strict=True):
+                is_open[region] |= upper[region] + extra > _CLOSE * (lower[region].max() + extra)
+            is_open |= only_lower  # after the screening, no row has an upper bound yet
+        error = _ROUND_UP * (np.array([upper[region].max() for region in regions]) + own)
+    worst = [region.start + lower[region].argmax() for region in regions]
+    return WorstCase(error, own, replace(distance, rows=distance.rows[worst]), steps[worst])
+
+
+def _distance_of(reference: Reference, order: int, limits: Limits) -> tuple[_Distance, list[slice]]:
+    """Return the system of the distance, and the rows that belong to each output.
+
+    Its states are w⁺ - w̃; what the outputs read of that one step later, as a flow does; and w̃.
+    The small model is the leading block, so it and the inputs drive only the rest of w⁺ - w̃.
+    """
+    readout = reference.readout
+    m = reference.size
+    q = len(reference.readout.rows)
+    regions = [slice(i, i + 1) for i in range(q)] or [slice(0, len(readout.nodes))]
+    for extreme in readout.extremes:
+        regions[extreme.output] = slice(q + extreme.nodes.start, q + extreme.nodes.stop)
+    norms = row_norms(readout.lagged)
+    late = np.flatnonzero(norms)
+    rows = np.pad(np.vstack([readout.rows, readout.nodes]), ((0, 0), (0, len(late))))
+    rows[:q, m:] = np.diag(norms)[:, late]
+
+    small = m + len(late)  # where w̃ begins
+    a = np.zeros((small + order, small + order))
+    b = np.zeros((small + order, len(limits.centre)))
+    a[:m, :m] = reference.a
+    a[m:small, :m] = readout.lagged[late] / norms[late, None]
+    a[order:m, small:] = reference.a[order:, :order]
+    a[small:, small:] = reference.a[:order, :order]
+    b[order:m] = reference.b[order:]
+    b[small:] = reference.b[:order]
+    return _Distance(a, b, rows, limits), regions

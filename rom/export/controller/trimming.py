@@ -1,0 +1,145 @@
+"""Fitting a model to a controller: floats and fewer nodes, with their cost in its guarantee."""
+
+import textwrap
+from dataclasses import replace
+
+import numpy as np
+
+from rom.bounds.energy import Box, search
+from rom.core.problems import Array, positive
+from rom.core.ranges import range_array
+from rom.core.realization import Realization
+from rom.core.text import plainly_rounded_up, spaced
+
+from .nodes import Cover
+from .program import Program, program_of
+from .reach import Reach, Response
+from .rounding import gamma, rounding
+
+
+def trimmed(r: Realization, single: bool, slack: float | None) -> tuple[Program, Realization]:
+    """Give the header's tables, and the model with the guarantee that then holds."""
+    program = program_of(r, by_increments=single or slack is not None, single=single)
+    if slack is not None:
+        slack = positive(slack, "slack")
+        if r.guarantee is None:
+            raise ValueError(
+                "slack adds to the guarantee of each output, and this model has none: it needs "
+                "outputs, and a range or a default for each input"
+            )
+    if r.guarantee is None or not (single or slack):
+        return program, r
+
+    low, high = np.reshape([each.range for each in r.labels.parameters], (-1, 2)).T
+    box = Box(low, high, np.array([not each.constant for each in r.labels.parameters], bool))
+    added = rounded = _rounding(program, r, box) if single else np.zeros(len(r.outputs))
+    if slack is not None:
+        if rounded.max() >= slack:
+            i = int(rounded.argmax())
+            raise ValueError(
+                f"floats alone may add {plainly_rounded_up(rounded[i])}"
+                f"{spaced(r.labels.error_units[i])} to {r.labels.outputs[i]}, and the slack is "
+                f"{slack:g}. Give a slack above that, or export in doubles"
+            )
+        program = _with_fewer_nodes(program, r, box, slack - rounded)
+        added = 0 * added + slack
+    errors = r.guarantee + added
+    statement = [r.restate(errors) if r.restate else r.statement]
+    statement += textwrap.wrap(_additions(program, r, box, rounded, slack), 79)
+    return program, replace(r, guarantee=errors, statement="\n".join(statement))
+
+
+def _entries(program: Program, low: Array, high: Array) -> tuple[Array, Array]:
+    """The range of each entry of s after x, from those of the inputs, the 1 and the shift."""
+    if not program.remembers:
+        return low, high
+    least = np.minimum(low, 0)
+    most = np.maximum(high, 0)
+    return np.concatenate([low, least, least - most]), np.concatenate([high, most, most - least])
+
+
+def _rounding(program: Program, r: Realization, box: Box) -> Array:
+    """The largest rounding error of each output, from any start that the guarantee covers."""
+    ranges = range_array(r.labels)
+    rest = np.abs(program.rest)
+    own, covered = (r.starts.own, r.starts.covered) if r.starts else (0.0, (0.0, 0.0))
+    shift = max(abs(x - own) for x in covered)
+    sizes = np.append(np.abs(ranges - r.origin).max(axis=0) + rest * shift, [1, shift])
+    # Inputs, origins and the start are rounded to floats, and then subtracted from each other.
+    level = 2 * abs(own) + shift
+    given = np.abs(ranges).max(axis=0) + np.abs(r.origin) + 2 * rest * level
+    misses = gamma(3.0) * np.append(given, [0, level])
+    if program.remembers:
+        misses = np.concatenate([misses, misses, 2 * misses + gamma(2.0) * (sizes + misses)])
+        sizes = np.concatenate([sizes, sizes, 2 * sizes])
+
+    def errors(values: Array) -> Array:
+        with np.errstate(over="ignore", invalid="ignore"):
+            found = rounding(program, values, sizes, misses, r.guaranteed_steps)
+        if not np.isfinite(found).all():
+            raise ValueError("floats are too coarse to bound this model's error: export in doubles")
+        return found
+
+    return np.max([errors(values) for values in np.unique(search(errors, box, 0), axis=0)], axis=0)
+
+
+def _with_fewer_nodes(program: Program, r: Realization, box: Box, slacks: Array) -> Program:
+    """Runs from the problem's start will do, since they pass every start that is covered."""
+    covers = {
+        i: Cover(sign * rows[0], slack)
+        for i, (rows, sign, slack) in enumerate(
+            zip(program.readout, program.signs, slacks, strict=True)
+        )
+        if rows.shape[1] > 1
+    }
+    if not covers:
+        return program
+    low, high = _entries(program, *(np.append(x - r.origin, [1, 0]) for x in range_array(r.labels)))
+
+    def response(values: Array) -> Response:
+        return Response(program, values, low, high, r.guaranteed_steps)
+
+    def extend(reach: Reach) -> Array:
+        return np.array([max(cover.extend(reach) for cover in covers.values())])
+
+    search(lambda values: extend(response(values).reach()), box, 0)
+    if box.changes.any():
+        for fixed in np.unique([box.low * ~box.changes, box.high * ~box.changes], axis=0):
+            weak, strong = (response(np.where(box.changes, x, fixed)) for x in (box.low, box.high))
+            for reach in (*strong.after(weak), *weak.after(strong)):
+                extend(reach)
+    readout = (
+        rows[:, sorted(covers[i].kept)] if i in covers else rows
+        for i, rows in enumerate(program.readout)
+    )
+    return replace(program, readout=tuple(readout))
+
+
+def _additions(
+    program: Program, r: Realization, box: Box, rounded: Array, slack: float | None
+) -> str:
+    """What the guarantee now includes, and how much of that is proved."""
+    sentences = []
+    kept = sum(rows.shape[1] for rows in program.readout)
+    drops = kept < len(r.c)
+    if slack is not None:
+        sentences.append(
+            f"Each guarantee includes a slack of {slack:g} for rounding and dropped nodes. "
+            f"The header keeps {kept:,} of the outputs' {len(r.c):,} rows."
+        )
+    if program.single:
+        triples = zip(rounded, r.labels.error_units, r.labels.outputs, strict=True)
+        each = ", ".join(f"{plainly_rounded_up(x)}{spaced(u)} for {name}" for x, u, name in triples)
+        sentences.append(f"The rounding of floats is included, with at most {each}.")
+    if not len(box.low):
+        return " ".join([*sentences, "That is proved."])
+    sentences.append(
+        "That is proved at each set of constant parameters that a search for the worst one tried."
+    )
+    if box.changes.any():
+        sentences.append(
+            "Add as much to the figures for parameters that change; it is not proved there."
+        )
+        if drops:
+            sentences.append("The kept nodes also cover jumps between the ends of their ranges.")
+    return " ".join(sentences)

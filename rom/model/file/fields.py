@@ -1,0 +1,160 @@
+"""A file's report and labels. Each field is named, so a rename cannot change the format."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy import sparse
+
+from rom.core.problems import Geometry, Input, Labels, Parameter, positive
+
+from ..report import Report
+
+
+def metadata_of(labels: Labels) -> dict[str, NDArray[Any]]:
+    """The time grid, the names and the mesh, as `Model.metadata` shows them."""
+    if labels.dt is None:
+        return {}
+    arrays: dict[str, Any] = {
+        "dt": labels.dt,
+        "theta": np.nan if labels.theta is None else labels.theta,
+        "inputs": np.array(labels.input_names, dtype=str),
+        "outputs": np.array(labels.outputs, dtype=str),
+    }
+    mesh = labels.geometry
+    if mesh:
+        arrays |= {"points": mesh.points, "cell_type": mesh.cell_type}
+        arrays |= {"cells": mesh.cells, "state_nodes": mesh.state_nodes}
+        if mesh.weights is not None:
+            entries = mesh.weights.tocoo()
+            arrays |= {"weights": entries.data, "weight_places": entries.coords}
+            arrays |= {"weight_shape": entries.shape}
+    return {f"certirom.{name}": np.array(values) for name, values in arrays.items()}
+
+
+def report_fields(report: Report) -> dict[str, Any]:
+    """A report, for JSON."""
+    return {
+        "n_states": report.n_states,
+        "order": report.order,
+        "reference_order": report.reference_order,
+        "horizon": report.horizon,
+        "certified_error": report.certified_error,
+        "failure_probability": report.failure_probability,
+        "steps": report.steps,
+        "runs": report.runs,
+        "noise": report.noise,
+        "stable": report.stable,
+        "is_fitted": report.is_fitted,
+        "notes": report._notes,
+        "from_start": report._from_start,
+        "caveats": report._caveats,
+        "for_the_horizon": report._for_the_horizon,
+        "is_reduced": report._is_reduced,
+    }
+
+
+def label_fields(labels: Labels) -> dict[str, Any]:
+    """The labels that are not in the metadata, for JSON."""
+    inputs = [
+        {
+            "name": each.name,
+            "default": each.default,
+            "range": each.range,
+            "unit": each.unit,
+            "is_level": each.is_level,
+            "at_end": each.at_end,
+        }
+        for each in labels.inputs
+    ]
+    return {
+        "inputs": inputs,
+        "outputs": labels.outputs,
+        "output_units": labels.output_units,
+        "parameters": [
+            {
+                "name": x.name,
+                "range": x.range,
+                "default": x.default,
+                "constant": x.constant,
+                "unit": x.unit,
+            }
+            for x in labels.parameters
+        ],
+        "fixed": labels.fixed,
+        "temperatures": labels.temperatures,
+        "temperature_unit": labels.temperature_unit,
+        "start": labels.start,
+    }
+
+
+def report_from(facts: Mapping[str, Any]) -> Report:
+    """The inverse of `report_fields`."""
+    return Report(
+        n_states=facts["n_states"],
+        order=facts["order"],
+        reference_order=facts["reference_order"],
+        horizon=facts["horizon"],
+        certified_error=facts["certified_error"],
+        failure_probability=facts["failure_probability"],
+        steps=facts["steps"],
+        runs=facts["runs"],
+        noise=facts["noise"],
+        stable=facts["stable"],
+        is_fitted=facts["is_fitted"],
+        _notes=tuple(facts["notes"]),
+        _from_start=facts["from_start"],
+        _caveats=tuple(facts["caveats"]),
+        _for_the_horizon=facts["for_the_horizon"],
+        _is_reduced=facts["is_reduced"],
+    )
+
+
+def _input(fields: Mapping[str, Any]) -> Input:
+    return Input(
+        name=fields["name"],
+        default=fields["default"],
+        range=fields["range"] and (fields["range"][0], fields["range"][1]),
+        unit=fields["unit"],
+        is_level=fields["is_level"],
+        at_end=fields["at_end"],
+    )
+
+
+def labels_from(description: Mapping[str, Any], metadata: Mapping[str, NDArray[Any]]) -> Labels:
+    """The inverse of `label_fields` and `metadata_of`."""
+    inputs = tuple(map(_input, description["inputs"]))
+    names = inputs, tuple(description["outputs"]), tuple(description["output_units"])
+    if "certirom.dt" not in metadata:
+        return Labels(None, None, *names)
+    geometry = None
+    if "certirom.points" in metadata:
+        points, kind, cells, nodes = (
+            metadata[f"certirom.{name}"] for name in ("points", "cell_type", "cells", "state_nodes")
+        )
+        weights = None
+        if "certirom.weights" in metadata:
+            values, places, shape = (
+                metadata[f"certirom.weight{name}"] for name in ("s", "_places", "_shape")
+            )
+            weights = sparse.csr_array((values, tuple(places)), shape=tuple(shape))
+        geometry = Geometry(points, str(kind), cells, nodes, weights)
+    dt = positive(float(metadata["certirom.dt"]), "dt")
+    theta = float(metadata["certirom.theta"])
+    return Labels(
+        dt,
+        None if np.isnan(theta) else theta,
+        *names,
+        geometry,
+        description["start"],
+        tuple(description["temperatures"]),
+        description["temperature_unit"],
+        tuple(
+            Parameter(
+                x["name"], (x["range"][0], x["range"][1]), x["default"], x["constant"], x["unit"]
+            )
+            for x in description["parameters"]
+        ),
+        tuple((name, value) for name, value in description["fixed"]),
+    )

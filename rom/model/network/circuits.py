@@ -1,0 +1,191 @@
+"""A network as power engineers exchange it: impedances, Foster and Cauer tables, and SPICE."""
+
+from __future__ import annotations
+
+import math
+import os
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from rom.core.numerics import only_numpys_threads
+from rom.core.problems import Array, choices, count, real_array
+from rom.core.ranges import has_ranges, with_ranges
+from rom.export.impedance import Elements, Impedance, StepResponses, cauer, foster, powers_of
+from rom.export.spice import Circuit, write_cir
+from rom.model import Labelled
+
+from .guarantee import certify
+from .parts import Parts
+from .ranges import box_of, limits_of
+
+_TIMES_IN_A_DECADE = 20
+_SETTLED = 10.0  # time constants
+_MOST_TERMS = 30
+
+
+class Circuits(Labelled):
+    """The members of a `Network` that are exact in time."""
+
+    _parts: Parts
+
+    @only_numpys_threads()
+    def impedance(self, times: ArrayLike | None = None) -> Impedance:
+        """Give every self and mutual impedance, exact in time, each value with a proved bound.
+
+        They come from the reference model, whatever the network's order. A `max` output is the
+        largest rise in its region. Parameters take their defaults; `at` chooses other values.
+
+        Parameters
+        ----------
+        times : array (T,), optional
+            Seconds after a unit step, from the problem's step on. `np.inf` gives the steady gains.
+            The default is 20 times in each decade until all has settled, and then infinity.
+
+        Returns
+        -------
+        Impedance
+            With `values` and `error`, each (q, p, T), and the `parameters` that were taken.
+
+        Raises
+        ------
+        ValueError
+            If a time is shorter than the problem's step.
+
+        Examples
+        --------
+        >>> wall = fom.parabolic(
+        ...     fom.grid([1], [20]), dt=0.01, steps=100, robin={"right": 4.0},
+        ...     inputs={"q": {"power": "left"}}, outputs={"hot": {"max": "domain"}},
+        ... )
+        >>> rom.reduce(wall).impedance([0.1, np.inf]).values.round(2)
+        array([[[0.36, 1.25]]])
+        """
+        labels = self._labels
+        responses = self._step_responses()
+        dt = self.dt or 1.0
+        if times is None:
+            decades = max(1, math.ceil(math.log10(_SETTLED * responses.modes.times[-1] / dt)))
+            times = [*dt * np.logspace(0, decades, _TIMES_IN_A_DECADE * decades + 1), np.inf]
+        times = _checked_times(times, dt)
+        taken = dict(labels.fixed) | {each.name: each.default for each in labels.parameters}
+        powers = tuple(labels.input_names[j] for j in powers_of(labels, self._parts.pins))
+        values = responses.values(times)
+        error = responses.errors(times)
+        return Impedance(times, values, error, taken, powers, labels, responses)
+
+    def foster(self, name: str, terms: int = 6) -> Elements:
+        """Fit a Foster table, `Zth(t) = Σ r (1 - exp(-t / tau))`, to a power's own impedance.
+
+        That is the mean temperature of the region that it heats, with parameters at their
+        defaults. Heat leaves a Foster network at once, so do not chain one to a heat sink.
+
+        Parameters
+        ----------
+        name : str
+            A `power` input.
+        terms : int
+            How many, up to 30. There are fewer only if the impedance itself has fewer.
+
+        Returns
+        -------
+        r, tau : array (terms,)
+            In K/W, and in seconds, rising. All are positive, and r adds up to the steady value.
+            The pair's `misfit` is the largest relative one, from the problem's step on.
+
+        Raises
+        ------
+        ValueError
+            If the input is no power, or if it cools.
+        """
+        labels = self._labels
+        terms = count(terms, "terms", most=_MOST_TERMS)
+        powers = [labels.input_names[j] for j in powers_of(labels, self._parts.pins)]
+        if name not in powers:
+            raise ValueError(
+                "Foster and Cauer networks belong to an input that is a power, as in "
+                f'{{ power = "chip" }} on a mesh, and {name!r} is none; '
+                + choices(str(name), powers)
+            )
+        j = labels.input_names.index(name)
+        modes = self._step_responses().modes
+        mean = self._at_defaults().pins[0, j, : len(modes.times)] @ modes.shapes
+        resistances = mean * modes.gains[:, j]
+        if not resistances.sum() > 0:
+            raise ValueError(f"{name!r} does not heat, so no network of positive elements fits it")
+        return foster(resistances, modes.times, terms, self.dt or 1.0)
+
+    def cauer(self, name: str, terms: int = 6) -> Elements:
+        """Give the Cauer ladder that has the same impedance as `foster`'s table.
+
+        The power enters at node 0. Node k has the capacity c[k] to ground, and r[k] leads on to
+        the next node. The last r ends at the ambient, where a heat sink can be chained.
+
+        Parameters
+        ----------
+        name, terms
+            As for `foster`.
+
+        Returns
+        -------
+        r, c : array (terms,)
+            In K/W and in J/K. All are positive. The pair has the same `misfit`.
+
+        Raises
+        ------
+        ValueError
+            If the input is no power, or if it cools.
+        """
+        return cauer(self.foster(name, terms))
+
+    def _write_cir(self, path: str | os.PathLike[str], has_options: bool) -> list[str]:
+        """Write the small model as a subcircuit, with a guarantee of its own."""
+        if has_options:
+            raise ValueError("single and slack are for a C header, and not for a .cir")
+        parts = self._parts
+        labels = self._labels
+        n = self.order
+        errors = None
+        if has_ranges(labels):
+            labels = with_ranges(labels, None)
+            errors = certify(parts, n, limits_of(labels), box_of(labels), None).error
+        circuit = Circuit(
+            labels=labels,
+            system=parts.system.leading(n),
+            basis=parts.basis[:, :n],
+            node_lift=parts.node_lift,
+            direct=parts.direct,
+            rate=parts.rate,
+            pins=np.delete(parts.pins, slice(n, parts.system.size), axis=2),
+            powers=powers_of(labels, parts.pins),
+            errors=errors,
+            failure_probability=self.report.failure_probability,
+        )
+        return write_cir(path, circuit)
+
+    def _at_defaults(self) -> Parts:
+        return self._parts.fixed(np.array([each.default for each in self._labels.parameters]))
+
+    def _step_responses(self) -> StepResponses:
+        """They are kept, since their modes cost more than a table."""
+        if "_responses" not in vars(self):
+            parts = self._at_defaults()
+            direct = np.vstack([parts.direct[0], parts.node_lift])[:, :-1]
+            direct = direct if self.n_outputs else direct[:0]
+            vars(self)["_responses"] = StepResponses(parts.system, parts.margin, direct)
+        responses: StepResponses = vars(self)["_responses"]
+        return responses
+
+
+def _checked_times(given: ArrayLike, dt: float) -> Array:
+    is_steady = np.atleast_1d(np.asarray(given, dtype=object) == np.inf)
+    times = real_array(np.where(is_steady, dt, given) if is_steady.any() else given, "times")
+    times = np.where(is_steady, np.inf, times)
+    if times.ndim != 1:
+        raise ValueError(f"times must be a list of seconds, not of the shape {times.shape}")
+    if (times < dt * (1 - 1e-9)).any():
+        raise ValueError(
+            f"the time {times.min():g} is shorter than the problem's step of {dt:g}, where its "
+            "impedances begin: shorten [time] step, and reduce again"
+        )
+    return times

@@ -1,0 +1,71 @@
+"""The numbers of a network. `core/problems/conduction.py` defines its inputs u and its field."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field, replace
+from typing import Any, TypeVar
+
+from rom.bounds.energy import EnergyMargin, GalerkinModel, Stepper, combined, stepper
+from rom.core.problems import Array, Indices
+
+_MOST_KEPT = 6
+_Made = TypeVar("_Made")
+
+
+@dataclass(frozen=True, eq=False)
+class Parts:
+    """The reference model, and all that turns its state x into a field and outputs.
+
+    The field is `basis x + lift u`. The linear outputs are `C(θ) x + direct(θ) u`, plus `rate`
+    times the rate of change of u. At a uniform start they are `first(θ) u`, with the first step's
+    u.
+    """
+
+    system: GalerkinModel
+    margin: EnergyMargin
+    basis: Array  # (N, m)
+    lift: Array  # (N, c)
+    nodes: Indices  # (r,): the node of each row of `system.nodes`, or -1 for one held at zero
+    direct: Array  # (d + 1, q, c)
+    rate: Array  # (q, c)
+    first: Array  # (d + 1, q, c)
+    pins: Array  # (d + 1, p, m + c): what each input's pin reads from [x; u]
+    _fixed: dict[tuple[float, ...], "Parts"] = field(default_factory=dict, init=False)
+    _kept: dict[tuple[object, ...], Any] = field(default_factory=dict, init=False)
+
+    @property
+    def node_lift(self) -> Array:
+        """The rows (r, c) of `lift` that belong to `system.nodes`."""
+        return self.lift[self.nodes] * (self.nodes >= 0)[:, None]
+
+    def at(self, values: Array) -> "Parts":
+        """The same with its parameters fixed."""
+        terms = self.direct, self.first, self.pins
+        direct, first, pins = (combined(each, values)[None] for each in terms)
+        system = self.system.at(values)
+        margin = self.margin.at(values)
+        return replace(self, system=system, margin=margin, direct=direct, first=first, pins=pins)
+
+    def fixed(self, values: Array) -> "Parts":
+        """`at`, but the last result is kept for the next run."""
+        if len(values) and (key := tuple(values)) not in self._fixed:
+            self._fixed.clear()
+            self._fixed[key] = self.at(values)
+        return self._fixed[tuple(values)] if len(values) else self
+
+    def stepper(self, order: int, dt: float, values: Array) -> Stepper:
+        """What steps the model of this order through parameters (d, K)."""
+        low = values.min(axis=1)
+        changing = values.max(axis=1) > values.min(axis=1)
+        return self.kept(
+            (order, dt, *low, *changing),
+            lambda: stepper(self.system.leading(order), dt, low, changing),
+        )
+
+    def kept(self, key: tuple[object, ...], make: Callable[[], _Made]) -> _Made:
+        """Make what a run needs, unless one of the last runs has done so."""
+        found = self._kept.get(key)
+        if found is None:
+            if len(self._kept) >= _MOST_KEPT:
+                self._kept.clear()
+            found = self._kept[key] = make()
+        return found

@@ -1,0 +1,106 @@
+"""A network's arrays in the model file.
+
+Beside what `rom/model/file` writes for every kind, the file has these. A matrix that depends on the
+parameters has a term 0, and then one term for each parameter.
+
+- `stiffness`, `loads`, `rows`: K, B and C of the reference model (`bounds/energy/system.py`).
+- `basis`, `lift`, `nodes`, `direct`, `rate`, `first`, `pins`: what turns its state into a field,
+  outputs and a circuit's pins (`parts.py`).
+- `margin.*`: its residual, and the constants of `bounds/energy/margin.py`.
+- `promise.*`: what the searches for the guarantee found, if there is one (`guarantee.py`).
+"""
+
+import os
+
+import numpy as np
+
+from rom.bounds.energy import EnergyMargin, GalerkinModel
+from rom.core.problems import Indices
+
+from ..file import Head, Section, within, write_file
+from .guarantee import Promise
+from .parts import Parts
+
+
+def write_network(
+    path: str | os.PathLike[str], head: Head, parts: Parts, promises: list[Promise]
+) -> None:
+    """Each field is named here, so a rename cannot change the format."""
+    system = parts.system
+    margin = parts.margin
+    arrays = {
+        "stiffness": system.stiffness,
+        "loads": system.loads,
+        "rows": system.rows,
+        "basis": parts.basis,
+        "lift": parts.lift,
+        "nodes": parts.nodes,
+        "direct": parts.direct,
+        "rate": parts.rate,
+        "first": parts.first,
+        "pins": parts.pins,
+        "margin.residual": margin.residual,
+        "margin.anchors": margin.anchors,
+        "margin.slowest": margin.slowest,
+        "margin.norms": margin.norms,
+        "margin.step_norms": margin.step_norms,
+        "margin.fastest": margin.fastest,
+        "margin.conditions": margin.conditions,
+        "margin.input_sizes": margin.input_sizes,
+    }
+    for promise in promises:
+        found = {"error": promise.error, "changing": promise.changing, "values": promise.values}
+        found |= {"rows": promise.rows, "relative_error": np.array(promise.relative_error)}
+        arrays |= within("promise.", found)
+    write_file(path, head, arrays)
+
+
+def read_parts(head: Head, file: Section) -> tuple[Parts, list[Promise]]:
+    """The inverse of `write_network`."""
+    labels = head.labels
+    n = head.report.n_states
+    m = head.report.reference_order
+    d = len(labels.parameters)
+    c = len(labels.inputs) + 1
+    q = len(labels.outputs)
+    if not 0 < head.report.order <= m:
+        raise ValueError("its order is out of range")
+    basis = file.signed("basis", n, m)
+    nodes = _indices(file, "nodes", -1, n)
+    system = GalerkinModel(
+        stiffness=file.signed("stiffness", d + 1, m, m),
+        loads=file.signed("loads", d + 1, m, c),
+        rows=file.signed("rows", d + 1, q, m),
+        nodes=basis[nodes] * (nodes >= 0)[:, None] if q else basis,
+        extremes=head.extremes,
+    )
+    part = file.within("margin.")
+    anchors = part.signed("anchors", None, d)
+    margin = EnergyMargin(
+        residual=part.signed("residual", d + 1, None, m + c),
+        anchors=anchors,
+        slowest=part.sizes("slowest", len(anchors)),
+        norms=part.sizes("norms", len(anchors), d + 1, q + 1),
+        step_norms=part.sizes("step_norms", d + 1, q + 1),
+        fastest=part.size("fastest"),
+        conditions=part.sizes("conditions", len(anchors)),
+        input_sizes=part.sizes("input_sizes", c),
+    )
+    direct, first = (file.signed(name, d + 1, q, c) for name in ("direct", "first"))
+    lift = file.signed("lift", n, c)
+    rate = file.signed("rate", q, c)
+    pins = file.signed("pins", d + 1, c - 1, m + c)
+    parts = Parts(system, margin, basis, lift, nodes, direct, rate, first, pins)
+    part = file.within("promise.")
+    if not part.has("error"):
+        return parts, []
+    errors = (part.sizes(name, q or 1) for name in ("error", "changing"))
+    found = part.signed("values", q or 1, d), _indices(part, "rows", 0, q + len(nodes))
+    return parts, [Promise(next(errors), next(errors), *found, part.size("relative_error"))]
+
+
+def _indices(file: Section, name: str, least: int, end: int) -> Indices:
+    indices = file.signed(name, None).astype(int)
+    if ((indices < least) | (indices >= end)).any():
+        raise ValueError(f"{file.prefix}{name} is out of range")
+    return indices

@@ -1,0 +1,128 @@
+"""The constants of the margin: the slowest rate α, and the norms of the outputs' rows.
+
+`bounds/energy/margin.py` says how they enter. Inverse iteration estimates α, and a Cholesky
+factorization of `K - α M` proves it.
+
+A node's `(K⁻¹)ⱼⱼ` would cost a solve each. We draw S random fields with the covariance K⁻¹ instead.
+The sum of their squares at a node is that entry times a χ² variable with S degrees of freedom, so
+dividing by a low quantile bounds it. The union of all failures has the stated probability.
+"""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+from scipy.special import gammaincinv
+
+from rom.bounds import Outputs
+from rom.bounds.energy import ROUND_OFF, Box, EnergyMargin
+from rom.core.problems import Array, Conduction, Factor
+from rom.core.progress import Progress
+
+FAILURE_PROBABILITY = 1e-6
+_SAMPLES = 96  # which overstate a node's norm by a factor of 1.5 to 2
+_SKETCH = 32  # random fields that estimate residuals, while the basis grows
+_ITERATIONS = 8
+_BELOW = 0.8  # inverse iteration comes from above, so α is first tried at this share of it
+_NO_COOLING = (
+    "nothing cools the body, or a part of it, at the low end of the parameters' ranges, so its "
+    "errors would never fade. Cool each part through a film coefficient above zero, or use learn. "
+    "With matrices, check the sign of A: in E w' = A w + B u it must be negative definite"
+)
+
+
+class Anchored(NamedTuple):
+    """A margin that lacks only its residual, and what it takes to measure that."""
+
+    margin: EnergyMargin
+    lowest: Factor  # of K₋
+    sketch: Array  # (n, s): the 2-norm of `sketch.T @ r` is about ‖r‖
+
+
+def anchor(
+    body: Conduction, outputs: Outputs, box: Box, dt: float, rng: np.random.Generator, bar: Progress
+) -> Anchored:
+    """Prove the constants at the low end, at the high end, and with each parameter alone high."""
+    alone = np.where(np.eye(len(box.low), dtype=bool), box.high, box.low)
+    anchors = np.array([*dict.fromkeys(map(tuple, [box.low, *alone, box.high]))])
+    sizes = body.row_sizes(1 / dt, box.high)[:, None]
+    lowest = body.factor(0, box.low)
+    if lowest is None:
+        raise ValueError(_NO_COOLING)
+
+    def norms_by(factor: Factor) -> Array:
+        bar.advance()
+        return _norms(body, outputs, factor, len(anchors) + 1, rng)
+
+    bar.begin("proving the decay", len(anchors) + 1, "factorizations")
+    slowest = []
+    conditions = []
+    norms = list[Array]()
+    shapes = rng.uniform(0, 1, (len(sizes), 2))
+    for values in anchors:
+        factor = definite(body, 0, values) if norms else lowest
+        # Against the sizes of the rows, the lowest eigenvalue is one over the condition number.
+        shapes, rates = _slowest_modes(factor, lambda x: sizes * x, shapes)
+        if not rates[0] > 100 * ROUND_OFF:  # round-off can hide that a matrix is singular
+            raise ValueError(_NO_COOLING)
+        conditions.append(1 / rates[0])
+        rate = _BELOW * _slowest_modes(factor, body.mass, shapes)[1][0]
+        while body.factor(-rate, values) is None:
+            rate /= 4
+        slowest.append(rate)
+        norms.append(norms_by(factor))
+    step_norms = norms_by(definite(body, 1 / dt, box.low)) / np.sqrt(dt)
+
+    margin = EnergyMargin(
+        residual=np.empty(0),
+        anchors=anchors,
+        slowest=np.array(slowest),
+        norms=np.array(norms),
+        step_norms=step_norms,
+        fastest=body.fastest_rate(box.high),
+        conditions=np.array(conditions),
+        input_sizes=np.sqrt(sizes.sum()) * np.abs(body.ports.lift).max(axis=0),
+    )
+    sketch = lowest.colour(rng.standard_normal((len(sizes), _SKETCH))) / np.sqrt(_SKETCH)
+    return Anchored(margin, lowest, sketch)
+
+
+def definite(body: Conduction, shift: float, values: Array) -> Factor:
+    """Factorize a matrix that lies above K₋, and so is positive definite but for round-off."""
+    factor = body.factor(shift, values)
+    if factor is None:
+        raise ValueError(_NO_COOLING)
+    return factor
+
+
+def _slowest_modes(
+    factor: Factor, weigh: Callable[[Array], Array], shapes: Array
+) -> tuple[Array, Array]:
+    """Estimate the lowest eigenpairs of a matrix against a weight, by inverse iteration."""
+    for _ in range(_ITERATIONS):
+        loads = weigh(shapes)
+        shapes = factor.solve(loads)
+        rates = np.vecdot(shapes.T, loads.T) / np.vecdot(shapes.T, weigh(shapes).T)
+        shapes = shapes / np.abs(shapes).max(axis=0)
+    return shapes, np.sort(rates)
+
+
+def _norms(
+    body: Conduction, outputs: Outputs, factor: Factor, uses: int, rng: np.random.Generator
+) -> Array:
+    """Bound √(c A⁻¹ cᵀ) for the worst node and for each output, term by term: (d + 1, 1 + q)."""
+    rows = body.ports.rows
+    n = len(body.ports.free)
+    norms = np.zeros((len(rows), 1 + rows.shape[1]))
+    used = rows.any(axis=2)
+    if used.any():
+        norms[:, 1:][used] = np.linalg.norm(factor.whiten(rows[used].T), axis=0)
+
+    on_nodes = np.zeros(len(body.ports.lift) + 1)  # the last stands for a node held at zero
+    samples = factor.colour(np.eye(n) if n <= _SAMPLES else rng.standard_normal((n, _SAMPLES)))
+    unlucky = 1 if n <= _SAMPLES else 2 * gammaincinv(_SAMPLES / 2, FAILURE_PROBABILITY / n / uses)
+    on_nodes[body.ports.free] = np.sqrt(np.vecdot(samples, samples) / unlucky)
+    norms[0, 0] = on_nodes.max()
+    for output, _, members in outputs.extremes:
+        norms[0, 1 + output] = on_nodes[outputs.nodes[members]].max()
+    return norms

@@ -1,0 +1,237 @@
+"""Growing the reference model until its margin is small. This affects sharpness, never validity.
+
+We look for the parameters and the time at which the residual of a step response matters most. One
+factorization of `M / time + K(θ)` then turns the largest residuals around that time into new basis
+vectors, a few times over. Solving with the loads themselves would stall, since what they add is
+lost in the orthogonalization.
+"""
+
+from collections.abc import Callable
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from rom.bounds import Limits
+from rom.bounds.energy import Box, Pair, combined, weights
+from rom.core.problems import Array, Labels
+from rom.core.progress import Progress
+from rom.export.impedance import memory, powers_of
+
+from .anchors import definite
+from .space import Space
+
+_MOST_VECTORS = 1500
+_SOLVES_FOR_EACH = 5  # factorization
+_NEAR = 6.0  # the factor in time within which one factorization serves
+_WEAKEST = 0.03  # of the largest residual, that is still worth a vector
+_MOST_CORNERS = 16
+_HELD_INPUT = 0.05  # of the strongest input's effect
+# The aim is a proved margin of 1% of an impedance. It can be 2.6 times the estimate used here.
+_OF_AN_IMPEDANCE = 0.0035
+_TINY = 1e-100
+_EARLY = 30.0  # residuals count from this many times before the first step
+
+# From the reference model at some parameters, to the margin that each output may have there.
+Allowed = Callable[[Pair], Array]
+
+
+class _Case(NamedTuple):
+    """A step on each input at some parameters; and a jump to those, if any may change."""
+
+    values: Array
+    before: Array | None
+
+
+class _Need(NamedTuple):
+    """How a case does."""
+
+    excess: float  # its margin over the allowed one
+    times: Array  # (T,)
+    coordinates: Array  # (m + c, runs, T): of each run's residual, scaled so that 1 is too much
+    residuals: Array  # (s, runs, T): their sketches
+
+    @property
+    def worst_time(self) -> float:
+        """When the residuals are largest."""
+        return float(self.times[np.linalg.norm(self.residuals, axis=0).sum(axis=0).argmax()])
+
+    def largest_near(self, time: float) -> Array:
+        """The coordinates (m + c, k) of the residuals that matter most around this time."""
+        is_near = np.abs(np.log(self.times / time)) <= np.log(_NEAR)
+        sketches = self.residuals[:, :, is_near].reshape(len(self.residuals), -1)
+        _, strengths, mixes = np.linalg.svd(sketches, full_matrices=False)
+        largest = strengths.max(initial=0)
+        harmless = 0.25 / self.residuals.shape[1]
+        mixes = mixes[strengths >= max(_WEAKEST * largest, min(largest, harmless))]
+        return self.coordinates[:, :, is_near].reshape(len(self.coordinates), -1) @ mixes.T
+
+
+def grow(
+    space: Space,
+    box: Box,
+    limits: Limits,
+    dt: float,
+    allowed: Allowed,
+    rng: np.random.Generator,
+    bar: Progress,
+) -> None:
+    """Grow until the corners are served, and then until fresh random parameters are too."""
+
+    def drawn(values: Array) -> _Case:
+        before = np.where(box.changes, box.high if (values < box.high).any() else box.low, values)
+        if rng.random() < 0.5:
+            before = np.where(box.changes, rng.choice(box.corners), values)
+        return _Case(values, before if box.changes.any() else None)
+
+    cases = [drawn(x) for x in rng.permutation(box.corners)[:_MOST_CORNERS]]
+    cases += [_Case(box.high, np.where(box.changes, box.low, box.high))] * bool(box.changes.any())
+    while True:
+        size = space.size
+        d = len(box.low)
+        cases += [drawn(box.values(rng.random(d))) for _ in range(3 * min(d, 3))]
+        _serve_all(space, cases, lambda case: _need(space, case, limits, dt, allowed), bar)
+        if space.size == size or not d:
+            return
+        cases = []
+
+
+def grow_at(
+    space: Space, samples: Array, limits: Limits, dt: float, room: Array, bar: Progress
+) -> None:
+    """Grow until each output's margin is within its `room`, at these constant parameters (k, d)."""
+    cases = [_Case(values, None) for values in samples]
+    _serve_all(space, cases, lambda case: _need(space, case, limits, dt, lambda _: room), bar)
+
+
+def grow_for_impedances(space: Space, labels: Labels, bar: Progress) -> None:
+    """Grow until each power's own step response is sharp from the first step on, however small.
+
+    That is asked only at the parameters' defaults, which keeps it cheap.
+    """
+    powers = powers_of(labels, space.body.ports.pins)
+    if not powers or not labels.temperatures:
+        return
+    case = _Case(np.array([each.default for each in labels.parameters]), None)
+
+    def need_of(case: _Case) -> _Need:
+        return _of_impedances(space, case.values, powers, labels)
+
+    before = 0
+    need = need_of(case)
+    while need.excess > 1 and before < space.size < _MOST_VECTORS:
+        before = space.size
+        need = _serve(space, case, need, need_of)
+        bar.advance(space.size - before)
+
+
+def _serve_all(
+    space: Space, cases: list[_Case], need_of: Callable[[_Case], _Need], bar: Progress
+) -> None:
+    """Serve the neediest case first. Growth only lowers an excess, so an old one can guide that."""
+    excesses = np.array([need_of(case).excess for case in cases])
+    while excesses.max() > 1 and space.size < _MOST_VECTORS:
+        worst = int(excesses.argmax())
+        excesses[worst] = (need := need_of(cases[worst])).excess
+        if need.excess > max(1, excesses.max() / 2):
+            before = space.size
+            need = _serve(space, cases[worst], need, need_of)
+            excesses[worst] = need.excess * (space.size > before)
+            bar.advance(space.size - before)
+
+
+def _serve(space: Space, case: _Case, need: _Need, need_of: Callable[[_Case], _Need]) -> _Need:
+    """Add vectors for the time at which the residual is largest. Return the need that is left."""
+    time = need.worst_time
+    factor = definite(space.body, 1 / time, case.values)
+    for _ in range(_SOLVES_FOR_EACH):
+        space.add(factor.solve(space.residuals(case.values, need.largest_near(time))))
+        need = need_of(case)
+        if need.excess <= 1 or abs(np.log(need.worst_time / time)) > 2 * np.log(_NEAR):
+            break
+    return need
+
+
+def _need(space: Space, case: _Case, limits: Limits, dt: float, allowed: Allowed) -> _Need:
+    """Judge a case by each kind of run, and return the worst."""
+    pair = Pair(space.system, space.estimated_margin(), case.values, limits, dt)
+    sizes = _input_sizes(pair)
+    room = allowed(pair)
+    needs = [_of_steps(pair, sizes, room)]
+    if case.before is not None:
+        before = replace(pair, values=case.before)
+        needs.append(_of_a_jump(pair, before, sizes, np.maximum(room, allowed(before))))
+    return max(needs, key=lambda need: need.excess)
+
+
+def _input_sizes(pair: Pair) -> Array:
+    """How large each input gets. One that the guarantee holds at rest counts a little, for runs."""
+    effects = np.linalg.norm(pair.modes.gains, axis=0)
+    largest = pair.limits.largest
+    is_idle = effects <= 1e-8 * effects.max()
+    small = _HELD_INPUT * (effects * largest).max() / np.where(is_idle, np.inf, effects)
+    return np.where(largest > 0, largest, small)
+
+
+def _of_steps(pair: Pair, sizes: Array, room: Array) -> _Need:
+    """A step on each input. The guarantee's margin is the length of their residuals' paths."""
+    rungs = len(pair.margin.ladder(pair.values, pair.dt))
+    scale = (pair.margin.norms_at(pair.values)[-len(room) :] / room).max() * np.sqrt(rungs)
+    need = _runs(pair, 0 * pair.modes.gains, sizes, scale)
+    path = np.linalg.norm(np.diff(need.residuals, prepend=0), axis=0).sum()
+    return need._replace(excess=path / max(1, scale * pair.round_off(sizes)))
+
+
+def _of_a_jump(pair: Pair, before: Pair, sizes: Array, room: Array) -> _Need:
+    """From each input's steady state `before`. The margin sums squares, and forgets at a rate α."""
+    margin = pair.margin
+    times = pair.edges[1:-1]
+    rate = margin.rate(pair.values[:, None])[0]
+    norms = (np.abs(weights(pair.values)) @ margin.step_norms)[-len(room) :]
+    scale = (norms / room).max() / np.sqrt(rate)
+    shares = np.minimum(np.diff(times, prepend=0) * rate, 0.5)
+    need = _runs(pair, pair.start_from(before), sizes, scale * np.sqrt(shares))
+    squares = np.linalg.norm(need.residuals, axis=0).sum(axis=0) ** 2
+    largest = np.sqrt(max(squares[times * rate < 3].sum(), squares[-1] / shares[-1]))
+    return need._replace(excess=largest / max(1, scale * pair.round_off(sizes)))
+
+
+def _of_impedances(space: Space, values: Array, powers: list[int], labels: Labels) -> _Need:
+    """A step on each power, exact in time. Its margin is set against its region's mean rise."""
+    margin = space.estimated_margin()
+    modes = space.system.modes(values)
+    dt = labels.dt or 1.0
+    first = dt / _EARLY
+    last = max(10 * modes.times[-1], 2 * dt)
+    times = np.geomspace(first, last, round(8 * np.log10(last / first)))
+    gains = modes.gains[:, powers]
+    inputs = np.eye(modes.gains.shape[1])[:, powers]
+    rises = -np.expm1(-times / modes.times[:, None])
+    states = np.tensordot(modes.shapes, gains[:, :, None] * rises[:, None], 1)
+    coordinates = np.vstack([states, inputs[:, :, None].repeat(len(times), axis=2)])
+    residuals = np.tensordot(combined(margin.residual, values), coordinates, 1)
+
+    shares = memory(margin.ladder(values, None), np.append(0, times), times)
+    rungs = shares.sum(axis=0).max()
+    norm = margin.norms_at(values)[1:][list(labels.temperatures)].max() * np.sqrt(rungs)
+    round_off = margin.round_off(values[:, None], np.linalg.norm(gains, axis=0), inputs)
+    means = gains.T**2 @ -np.expm1(-np.maximum(times, dt) / modes.times[:, None])
+    room = np.maximum(_OF_AN_IMPEDANCE * means / (norm or 1), round_off[:, None] + _TINY)
+    felt = np.sqrt((residuals**2).sum(axis=0) @ shares / rungs)
+    scale = np.sqrt(np.minimum(times / dt, 1)) / room
+    excess = (felt / room)[:, times >= 0.8 * dt].max()
+    return _Need(excess, times, coordinates * scale, residuals * scale)
+
+
+def _runs(pair: Pair, start: Array, sizes: Array, scale: Array | float) -> _Need:
+    """Hold each input at its size, from a `start` (m, c) in the modes; `scale` may vary in time."""
+    modes = pair.modes
+    times = pair.edges[1:-1]
+    fading = np.exp(-np.outer(modes.rates(pair.dt), times))[:, None]
+    states = modes.gains[:, :, None] + (start - modes.gains)[:, :, None] * fading
+    inputs = np.eye(len(sizes))[:, :, None].repeat(len(times), axis=2)
+    coordinates = (
+        np.vstack([np.tensordot(modes.shapes, states, 1), inputs]) * sizes[:, None] * scale
+    )
+    residuals = np.tensordot(combined(pair.margin.residual, pair.values), coordinates, 1)
+    return _Need(0.0, times, coordinates, residuals)

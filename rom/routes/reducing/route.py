@@ -1,0 +1,290 @@
+"""From the equations of pure conduction to a certified network."""
+
+from __future__ import annotations
+
+import warnings
+from contextlib import suppress
+from dataclasses import replace
+
+import numpy as np
+
+from rom.bounds import Limits
+from rom.bounds.energy import Box, Pair, WorstAtValues
+from rom.core.numerics import only_numpys_threads
+from rom.core.problems import Array, Indices, Input, Labels, Problem, conduction_of, count
+from rom.core.progress import Progress
+from rom.core.queries import CertificationError
+from rom.core.ranges import Ranges, has_ranges, with_ranges
+from rom.model.file import metadata_of
+from rom.model.network import (
+    Network,
+    Parts,
+    Promise,
+    box_of,
+    certify,
+    limits_of,
+    narrowed,
+    with_changing,
+)
+from rom.model.report import Report
+
+from ..description import describe
+from ..selection import Goal, MaxError, out_of_reach, request
+from .anchors import FAILURE_PROBABILITY, anchor
+from .choice import lowest_order
+from .enrichment import grow, grow_at, grow_for_impedances
+from .space import Space
+from .task import DEFAULT_TOL, Task
+
+# The share of the goal that the margin may take while the order is unknown, and then of the error.
+_ROUGH = 0.3
+_SHARP = 0.06
+_LOOSE = 0.15  # a margin above this share of the error is worth another search
+_SMALLEST_SHARE = 1e-4  # of the largest error: a smaller one need not be bounded sharply
+_MOST_ROUNDS = 4
+_MOST_SEARCHES = 3
+_MOST_CORNERS = 16
+
+
+@only_numpys_threads()
+def reduce(
+    problem: Problem,
+    *,
+    max_error: MaxError | None = None,
+    tol: float | None = None,
+    order: int | None = None,
+    ranges: Ranges | None = None,
+    seed: int = 0,
+    progress: bool = False,
+) -> Network:
+    """Reduce a problem of pure conduction to one small model for all values of its parameters.
+
+    Give at most one of `max_error`, `tol` and `order`.
+
+    Parameters
+    ----------
+    problem : problem
+        A mesh or symmetric matrices, with backward Euler. It need not have parameters.
+    max_error : float or mapping by output, optional
+        Take the smallest model whose guarantee is at most this, in each output's unit, with
+        constant parameters and with changing ones.
+    tol : float, optional
+        Take the smallest model whose guarantee is at most this fraction of the largest change of
+        any output, at the same constant parameters. The default is 1e-3.
+    order : int, optional
+        Take the model with this many states.
+    ranges : mapping from a name to (low, high), optional
+        The ranges of inputs in place of the problem's, or narrower ranges of parameters.
+    seed : int
+        The seed of the random test runs and of the searches.
+    progress : bool
+        Show how far the work is, on standard error.
+
+    Returns
+    -------
+    Network
+
+    Raises
+    ------
+    ValueError
+        If the problem is not one of pure conduction, or if nothing cools it.
+    CertificationError
+        If the goal cannot be met. The message says what can.
+
+    Examples
+    --------
+    >>> rod = fom.parabolic(
+    ...     fom.grid([1], [50]), dt=0.01, steps=100, robin={"right": "h"},
+    ...     parameters={"h": {"range": [1, 100]}},
+    ...     inputs={"q": {"flux": "left", "range": [0, 5]}}, outputs={"hot": {"max": "domain"}},
+    ... )
+    >>> bool(rom.reduce(rod, max_error=0.01).guarantee().error[0] <= 0.01)
+    True
+    """
+    problem, body = conduction_of(problem)
+    described = describe(problem)
+    labels, ranges = narrowed(
+        replace(described.labels, parameters=tuple(problem.parameters), fixed=()), ranges
+    )
+    for ours, theirs in zip(labels.parameters, problem.parameters, strict=True):
+        if ours.default != theirs.default:
+            warnings.warn(
+                f"ranges leaves out the default of {ours.name}, which is {theirs.default:g}. "
+                f"The network's default is {ours.default:g}",
+                stacklevel=3,
+            )
+    if tol is None and order is None and max_error is None:
+        tol = DEFAULT_TOL
+    asked = request(labels, tol=tol, order=order, max_error=max_error, ranges=ranges, inputs=None)
+    labels = asked.labels
+    n = len(body.ports.free)
+    if asked.order and asked.order > n:
+        raise ValueError(f"order {asked.order} is above the problem's {n} free states")
+    goal = Goal(problem.steps, described.n_states, asked.order, asked.tol, asked.max_error)
+    rng = np.random.default_rng(count(seed, "seed", least=0))
+    outputs = described.outputs.for_a_guarantee()
+    box = box_of(labels)
+    limits = _limits(labels, body.ports.loads)
+    task = Task(goal, box, limits, problem.dt, body.ports.direct, _samples(box, rng))
+
+    with Progress("factorizing", show=progress) as bar:
+        space = Space(body, outputs, anchor(body, outputs, box, problem.dt, rng, bar))
+        bar.begin("growing the reference model", unit="vectors")
+        _grow_enough(space, task, rng, bar)
+        grow_for_impedances(space, labels, bar)
+        for is_last in [False] * (_MOST_SEARCHES - 1) + [True]:
+            bar.begin("measuring its residual")
+            parts, likely = _sorted_parts(space, task, outputs.nodes)
+            chosen, promise = _certified_order(parts, task, likely, labels, seed, bar)
+            if is_last or not _grow_where_loose(space, task, parts, chosen, promise, bar):
+                break
+        if not task.covers_jumps:
+            bar.begin("searching the worst changes of the parameters")
+            promise = with_changing(promise, parts, chosen, limits, box, task.dt)
+
+    report = Report(
+        n_states=described.n_states,
+        order=chosen,
+        reference_order=space.size,
+        horizon=problem.steps,
+        certified_error=promise.relative_error,
+        failure_probability=FAILURE_PROBABILITY,
+        steps=0,
+        runs=0,
+        noise=0.0,
+        stable=True,
+        _is_reduced=True,
+    )
+    is_own = has_ranges(labels) and np.array_equal(
+        limits[:2], limits_of(with_ranges(labels, None))[:2]
+    )
+    return Network(report, labels, metadata_of(labels), parts, [promise] if is_own else [])
+
+
+def _limits(labels: Labels, loads: Array) -> Limits:
+    """The inputs' ranges. Where those are unknown or move nothing, inputs make unit steps."""
+    if has_ranges(labels):
+        limits = limits_of(with_ranges(labels, None))
+        if (loads @ np.column_stack([limits.centre, np.diag(limits.radius)])).any():
+            return limits
+
+    def unit_step(each: Input) -> Input:
+        rest = (labels.start or 0.0) * each.is_level
+        return replace(each, range=each.range or (rest, rest + 1))
+
+    limits = limits_of(replace(labels, inputs=tuple(map(unit_step, labels.inputs))))
+    if not (loads @ np.diag(limits.largest)).any():
+        raise ValueError("no input acts on the body: give it [inputs], a flux, a source or a B")
+    return limits
+
+
+def _samples(box: Box, rng: np.random.Generator) -> Array:
+    """The parameters at which the small model is trained: corners, and a Sobol set."""
+    from scipy.stats import qmc
+
+    d = len(box.low)
+    corners = box.corners
+    if len(corners) > _MOST_CORNERS:
+        corners = np.vstack([corners[[0, -1]], rng.permutation(corners[1:-1])[:_MOST_CORNERS]])
+    inside = qmc.Sobol(d, seed=rng).random(4 if d == 1 else 16) if d else np.empty((0, 0))
+    return np.vstack([corners, box.values(inside)])
+
+
+def _grow_enough(space: Space, task: Task, rng: np.random.Generator, bar: Progress) -> None:
+    """Grow roughly, see what errors the small model will have, and grow until those are sharp."""
+    grow(space, task.box, task.limits, task.dt, lambda x: _ROUGH * task.allowed(x), rng, bar)
+    errors = np.full(len(space.system.regions), np.inf)
+    for _ in range(_MOST_ROUNDS):
+        _, pairs, order = task.sorted(space.system, space.estimated_margin())
+        found = np.max([pair.distance(order) for pair in pairs], axis=0)
+        if order == space.size:  # the reference model is not yet better than the small one
+            found = _SHARP * np.minimum(errors, task.allowed(pairs[0]))
+        found = np.maximum(found, _SMALLEST_SHARE * found.max())
+        if (errors <= 1.5 * found).all():
+            break
+        errors = found
+        size = space.size
+
+        def allowed(pair: Pair, errors: Array = errors) -> Array:
+            return _SHARP * (errors if task.goal.order else np.minimum(errors, task.allowed(pair)))
+
+        grow(space, task.box, task.limits, task.dt, allowed, rng, bar)
+        if space.size == size or size > 2 * order:  # a little more will not move the errors
+            break
+    while (missing := (task.goal.order or 0) - space.size) > 0:  # the responses span too little
+        space.add(rng.standard_normal((space.vectors.shape[1], missing)))
+
+
+def _sorted_parts(space: Space, task: Task, nodes: Indices) -> tuple[Parts, int]:
+    """The reference model with its true margin, sorted; and an order that about meets the goal."""
+    ports = space.body.ports
+    directions, pairs, likely = task.sorted(space.system, space.margin())
+    return Parts(
+        system=pairs[0].system,
+        margin=pairs[0].margin,
+        basis=space.basis() @ directions,
+        lift=ports.lift,
+        nodes=nodes,
+        direct=ports.direct,
+        rate=ports.rate,
+        first=ports.first,
+        pins=space.pins(directions),
+    ), likely
+
+
+def _certified_order(
+    parts: Parts, task: Task, likely: int, labels: Labels, seed: int, bar: Progress
+) -> tuple[int, Promise]:
+    """Raise the order from a likely one, until the full search agrees that it meets the goal."""
+    goal = task.goal
+    hardest = list[Pair]()
+    promises = {}
+    box = replace(task.box, changes=task.box.changes & task.covers_jumps)
+
+    def search(order: int, may_give_up: bool) -> Promise:
+        def on_try(pair: Pair, worst: WorstAtValues) -> None:
+            bar.advance()
+            if may_give_up and (worst.error > task.allowed(pair)).any():
+                hardest.insert(0, pair)
+                raise _MissedError
+
+        bar.begin(f"searching the worst case of order {order}", unit="trials")
+        for pair in hardest[:] if may_give_up else ():  # where a lower order has missed the goal
+            on_try(pair, pair.worst_case(order, proved=True))
+        return certify(parts, order, task.limits, box, task.dt, seed, on_try)
+
+    def found(promise: Promise) -> Array:
+        return np.array([promise.relative_error]) if goal.max_error is None else promise.changing
+
+    def meets_goal(promise: Promise) -> bool:
+        return bool(all(found(promise) <= (goal.tol if goal.max_error is None else goal.max_error)))
+
+    def is_enough(order: int) -> bool:
+        with suppress(_MissedError):
+            promises[order] = search(order, may_give_up=not goal.order)
+        return order in promises and meets_goal(promises[order])
+
+    order = lowest_order(is_enough, likely, parts.system.size)
+    promise = promises.get(order) or search(order, may_give_up=False)
+    if not meets_goal(promise):
+        reason = out_of_reach(goal, found(promise), labels)
+        raise CertificationError(f"{reason}. The limit is round-off in the equations.")
+    return order, promise
+
+
+def _grow_where_loose(
+    space: Space, task: Task, parts: Parts, order: int, promise: Promise, bar: Progress
+) -> bool:
+    """The search may end at parameters that growth never tried. Grow there, and say if we did."""
+    samples = np.unique(promise.values, axis=0)
+    pairs = replace(task, samples=samples).pairs(parts.system, parts.margin)
+    distances, margins = np.max([pair.worst_case(order)[:2] for pair in pairs], axis=0)
+    errors = np.maximum(distances, _SMALLEST_SHARE * promise.error.max())
+    if (margins > _LOOSE * errors).any():
+        bar.begin("growing the reference model", unit="vectors")
+        grow_at(space, samples, task.limits, task.dt, _SHARP * errors, bar)
+    return space.size > parts.system.size
+
+
+class _MissedError(Exception):
+    """It ends a search as soon as the order is known to miss the goal."""
