@@ -3,6 +3,7 @@
 from .curves import Curves, edges_for, variation
 from .histories import History, worst_histories
 from .margin import ROUND_OFF, EnergyMargin, RunningMargin
+from .promise import Promise, certify, histories, with_changing
 from .search import Box, search
 from .stepping import Stepper, stepper
 from .system import GalerkinModel, Modes, combined, weights
@@ -17,14 +18,18 @@ __all__ = [
     "History",
     "Modes",
     "Pair",
+    "Promise",
     "RunningMargin",
     "Stepper",
     "WorstAtValues",
+    "certify",
     "combined",
     "edges_for",
+    "histories",
     "search",
     "stepper",
     "variation",
     "weights",
+    "with_changing",
     "worst_histories",
 ]

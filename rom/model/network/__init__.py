@@ -1,6 +1,6 @@
 """What `reduce` gives its users: a network, its predictions, its guarantee and its file."""
 
-from .guarantee import NetworkGuarantee, Promise, certify, with_changing
+from .guarantee import NetworkGuarantee
 from .network import Network, read_network
 from .parts import Parts
 from .prediction import NetworkPrediction
@@ -11,11 +11,8 @@ __all__ = [
     "NetworkGuarantee",
     "NetworkPrediction",
     "Parts",
-    "Promise",
     "box_of",
-    "certify",
     "limits_of",
     "narrowed",
     "read_network",
-    "with_changing",
 ]

@@ -8,6 +8,7 @@ import os
 import numpy as np
 from numpy.typing import ArrayLike
 
+from rom.bounds.energy import certify
 from rom.core.numerics import only_numpys_threads
 from rom.core.problems import Array, choices, count, real_array
 from rom.core.ranges import has_ranges, with_ranges
@@ -15,7 +16,6 @@ from rom.export.impedance import Elements, Impedance, StepResponses, cauer, fost
 from rom.export.spice import Circuit, write_cir
 from rom.model import Labelled
 
-from .guarantee import certify
 from .parts import Parts
 from .ranges import box_of, limits_of
 
@@ -148,7 +148,8 @@ class Circuits(Labelled):
         errors = None
         if has_ranges(labels):
             labels = with_ranges(labels, None)
-            errors = certify(parts, n, limits_of(labels), box_of(labels), None).error
+            reference = parts.system, parts.margin, parts.direct
+            errors = certify(*reference, n, limits_of(labels), box_of(labels), None).error
         circuit = Circuit(
             labels=labels,
             system=parts.system.leading(n),

@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING, Any, Literal
 import numpy as np
 from numpy.typing import NDArray
 
+from rom.bounds.energy import Promise, certify
 from rom.core.problems import Array, Labels, count
 from rom.core.ranges import Ranges, has_ranges, out_of_range, with_ranges
 from rom.core.realization import scipy_system
@@ -21,7 +22,7 @@ from ..file import Head, Section
 from .case import Values, case_of, check_names, checked_value
 from .circuits import Circuits
 from .exporting import realize
-from .guarantee import NetworkGuarantee, Promise, certify, guarantee
+from .guarantee import NetworkGuarantee, guarantee
 from .parts import Parts
 from .prediction import NetworkPrediction, predict, simulate
 from .ranges import box_of, limits_of, narrowed
@@ -151,7 +152,8 @@ class Network(Circuits):
         if not promises:
             limits = limits_of(labels)
             box = box_of(labels)
-            promises.append(certify(self._parts, self.order, limits, box, self.dt))
+            reference = self._parts.system, self._parts.margin, self._parts.direct
+            promises.append(certify(*reference, self.order, limits, box, self.dt))
         return guarantee(
             self._parts, self.order, labels, promises[0], self.report.failure_probability
         )

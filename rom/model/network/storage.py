@@ -14,11 +14,10 @@ import os
 
 import numpy as np
 
-from rom.bounds.energy import EnergyMargin, GalerkinModel
+from rom.bounds.energy import EnergyMargin, GalerkinModel, Promise
 from rom.core.problems import Indices
 
 from ..file import Head, Section, within, write_file
-from .guarantee import Promise
 from .parts import Parts
 
 

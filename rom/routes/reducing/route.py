@@ -9,7 +9,7 @@ from dataclasses import replace
 import numpy as np
 
 from rom.bounds import Limits
-from rom.bounds.energy import Box, Pair, WorstAtValues
+from rom.bounds.energy import Box, Pair, Promise, WorstAtValues, certify, with_changing
 from rom.core.numerics import only_numpys_threads
 from rom.core.problems import Array, Indices, Input, Labels, Problem, conduction_of, count
 from rom.core.progress import Progress
@@ -19,12 +19,9 @@ from rom.model.file import metadata_of
 from rom.model.network import (
     Network,
     Parts,
-    Promise,
     box_of,
-    certify,
     limits_of,
     narrowed,
-    with_changing,
 )
 from rom.model.report import Report
 
@@ -140,7 +137,9 @@ def reduce(
                 break
         if not task.covers_jumps:
             bar.begin("searching the worst changes of the parameters")
-            promise = with_changing(promise, parts, chosen, limits, box, task.dt)
+            promise = with_changing(
+                promise, parts.system, parts.margin, chosen, limits, box, task.dt
+            )
 
     report = Report(
         n_states=described.n_states,
@@ -251,7 +250,9 @@ def _certified_order(
         bar.begin(f"searching the worst case of order {order}", unit="trials")
         for pair in hardest[:] if may_give_up else ():  # where a lower order has missed the goal
             on_try(pair, pair.worst_case(order, proved=True))
-        return certify(parts, order, task.limits, box, task.dt, seed, on_try)
+        return certify(
+            parts.system, parts.margin, parts.direct, order, task.limits, box, task.dt, seed, on_try
+        )
 
     def found(promise: Promise) -> Array:
         return np.array([promise.relative_error]) if goal.max_error is None else promise.changing
