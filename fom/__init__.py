@@ -1,9 +1,10 @@
 """Full models: assembly, time stepping, problem files, and adapters for outside solvers."""
 
+from rom.tables import read_table
+
 from .assembly import parabolic
 from .builtin import channel, cube, heat, module, pipe
 from .devices import battery, inverter, package
-from .files.tables import read_table
 from .forms import from_forms
 from .loading import from_matrices
 from .meshes import blocks, grid

@@ -12,9 +12,9 @@ from pathlib import Path
 from types import ModuleType
 from typing import Any
 
+from rom.core.encodings import decode, unicode_encoding
 from rom.core.problems import FullProblem, choices, problem_in
 
-from .files import decode, unicode_encoding
 from .loading import load as load_toml
 from .problem import Problem
 

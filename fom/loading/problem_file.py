@@ -8,10 +8,10 @@ from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from rom.core.encodings import decode, unicode_encoding
 from rom.core.problems import Input, numbered
 
 from ..assembly import parabolic
-from ..files import decode, unicode_encoding
 from ..files.meshes import included_files
 from ..inputs import temperature_unit, with_inputs, with_unit
 from ..meshes import blocks, grid

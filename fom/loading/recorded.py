@@ -8,9 +8,9 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from rom.core.problems import Geometry, Input, RecordedRun, RecordedRuns, labelled, number, positive
+from rom.tables import read_table
 
 from ..files.recorded import Nodes, Series, match, read_series, read_state
-from ..files.tables import read_table
 from ..inputs import Recipes, described, recipes
 from ..problem import Problem
 from .nodal import nodal_outputs

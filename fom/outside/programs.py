@@ -13,9 +13,9 @@ from pathlib import Path
 
 import numpy as np
 
+from rom.core.encodings import decode
 from rom.core.problems import Array, BlackBox, positive
 
-from ..files import decode
 from ..processes import Child, with_child
 from .functions import from_solver
 

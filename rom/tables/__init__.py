@@ -1,62 +1,36 @@
-"""Named columns become the inputs of each step: names, units, dates and the time grid.
+"""All that knows of headings, dates and units: from a table to the inputs of each step.
 
 Files, mappings and DataFrames all pass through here, so that one set of rules holds for them.
+
+- `files` reads text and workbooks into `columns`.
+- `headings`, `units` and `stamps` say what one heading or cell means.
+- `matching` finds the columns of the inputs, and `time_column` that of the time.
+- `unit_checks` compares the units, and `timeline` turns the times into seconds.
+- `sampling` gives each step its value, and `schedule` joins all of these.
 """
 
-from .columns import Table
-from .grammar import (
-    TIME_UNITS,
-    Column,
-    TimeHeading,
-    Timeline,
-    has_day,
-    input_heading,
-    is_counter,
-    is_number,
-    is_stamp,
-    is_unit,
-    name_and_unit,
-    name_key,
-    read_times,
-    same_unit,
-    seconds_in,
-    temperature_scale,
-    time_heading,
-    to_floats,
-    units_named,
-)
+from .columns import Table, is_table
+from .files import Grid, read_columns, read_table
+from .headings import name_and_unit, name_key, time_heading
 from .sampling import STRETCH, spans
-from .schedule import on_grid, schedule_of
-from .steps import Row, Schedule, extent_of
-from .table import is_table
+from .schedule import Row, Schedule, extent_of, on_grid, schedule_of
+from .units import temperature_scale
 
 __all__ = [
     "STRETCH",
-    "TIME_UNITS",
-    "Column",
+    "Grid",
     "Row",
     "Schedule",
     "Table",
-    "TimeHeading",
-    "Timeline",
     "extent_of",
-    "has_day",
-    "input_heading",
-    "is_counter",
-    "is_number",
-    "is_stamp",
     "is_table",
-    "is_unit",
     "name_and_unit",
     "name_key",
     "on_grid",
-    "read_times",
-    "same_unit",
+    "read_columns",
+    "read_table",
     "schedule_of",
-    "seconds_in",
     "spans",
     "temperature_scale",
     "time_heading",
-    "to_floats",
-    "units_named",
 ]

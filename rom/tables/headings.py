@@ -1,175 +1,139 @@
-"""Which column is which input, and which is the time."""
+"""What a heading names: an input, the time or a count of the rows, and perhaps a unit."""
 
 import re
+import unicodedata
 from collections.abc import Sequence
-from dataclasses import dataclass
-from difflib import get_close_matches
+from functools import lru_cache
 from typing import NamedTuple
 
-from rom.core.problems import Input
+from .units import is_unit, seconds_in
 
-from .grammar import (
-    TIME_UNITS,
-    Column,
-    has_day,
-    input_heading,
-    is_counter,
-    is_stamp,
-    name_key,
-    seconds_in,
-    time_heading,
+_TIME = re.compile(
+    r"(?P<plain>t|time|elapsed([ _]time)?|timestamp)|(?P<date>date|datum|date[ _/-]?time)"
+    r"|(flow|physical|total|elapsed|simulation|solution|unix|epoch)[ _-]?time|zeit|unix|epoch"
+)
+_COUNTER = re.compile(r"(time[ _-]?)?steps?|iter(ation)?|inc(rement)?|index|record|unnamed: 0")
+_NO_UNITS = ("", "-", "utc", "unix", "epoch")
+_BRACKETED = re.compile(r"\[(.*)]|\((.*)\)|\{(.*)}")
+_BEFORE_UNIT = re.compile(r" in | ?[/,] ?|[ _]")
+_FREQUENCY = re.compile(r"(?<=]) ?\((Each Call|Detailed|TimeStep|Hourly|Daily|Monthly)\)$", re.I)
+_UNIT_IN_TEXT = re.compile(
+    r"[\[({]([^][(){}]{1,20})[])}]|(?:\bin |\b(?:t|time|zeit) ?[/_] ?|\bunits? ?[:=] ?)([\w°/^]+)",
+    re.IGNORECASE,
 )
 
 
-class Found(NamedTuple):
-    """A column, and the unit that its heading states, or ""."""
+class TimeHeading(NamedTuple):
+    """A heading that names the time.
 
-    column: Column
-    unit: str = ""
-
-
-@dataclass(frozen=True)
-class Match:
-    """What each column is for."""
-
-    inputs: dict[str, Found]
-    time: list[Found]  # none, one, or a date and a clock time
-    doubts: list[str]
-
-
-def match_columns(columns: Sequence[Column], inputs: Sequence[Input]) -> Match:
-    """Find the inputs and the time.
-
-    An unknown column of numbers might be one of them, misspelt, so it can only pass if none is
-    left out.
+    Attributes
+    ----------
+    name : str
+        The heading without its unit, as it is spelt.
+    unit : str
+        The unit that it states, or "". This need not be a unit of time: `T [K]` has "K".
+    is_plain : bool
+        Whether the name is one of the usual ones, which go before `Zeit` or `flow-time`.
+    is_date : bool
+        Whether the name promises dates.
+    may_be_temperature : bool
+        True for a capital T, unless a unit of time follows in brackets: `T`, `T [K]`, `T_min`.
     """
-    names = [each.name for each in inputs]
-    found = _inputs(columns, names)
-    others = [x for x in columns if all(x is not y.column for y in found.values())]
-    time = _time([x for x in others if not x.is_index]) or _time(others)
-    unused = [x for x in others if all(x is not y.column for y in time)]
-    counters = [
-        x for x in unused if not x.is_index and is_counter(x.heading) and (time or x.counts_rows())
-    ]
-    skipped = [x for x in unused if not x.is_index and x not in counters]
-    headings = [x.heading for x in skipped]
 
-    needed = [each.name for each in inputs if each.default is None]
-    missing = [f"the column {name!r} is missing" for name in needed if name not in found]
-    absent = [name for name in names if name not in found]
-    unknown = [x.heading for x in skipped if _may_be_misspelt(x, absent, has_time=bool(time))]
-    optional = " and ".join(["t", *(name for name in names if name not in needed)])
-    expected = f"{', '.join(needed)}, and optionally {optional}"
-    if unknown:
-        advice = _choices(unknown[0], names)
-        if needed and not found:
-            advice += f". Expected the columns {expected}"
-        raise ValueError("; ".join([*missing[:1], f"unknown column {unknown[0][:40]!r}", advice]))
-    if missing:
-        raise ValueError(f"{missing[0]}; expected {expected}")
+    name: str
+    unit: str
+    is_plain: bool
+    is_date: bool
+    may_be_temperature: bool
 
-    doubts = [f"no input is called {', '.join(map(repr, headings))}: not used"] if headings else []
-    if not time and (counters or any(x.is_index and _could_be_times(x) for x in unused)):
-        doubts.append("each row is one step. If its index holds the times, name the index t")
-    return Match(found, time, doubts)
+    @property
+    def seconds(self) -> float | None:
+        """The seconds in the unit: 1 if none is stated, and None if it is no unit of time."""
+        return seconds_in(self.unit) if self.unit else 1.0
 
 
-def _may_be_misspelt(column: Column, absent: Sequence[str], *, has_time: bool) -> bool:
-    """Whether an unknown column could be the time or an absent input, unlike one of remarks."""
-    if has_time and (not absent or is_stamp(column.cells[0])):
-        return False
-    if get_close_matches(name_key(column.heading), [name_key(name) for name in absent]):
-        return True
-    texts = [text for text in column.texts() if text]
-    # An input's values begin with a number. Times in a form that we do not know have one anywhere.
-    digits = re.compile(r"\W*\d|(?i:true|false)$" if has_time else r".*\d|(?i:true|false)$")
-    return 2 * sum(bool(digits.match(text)) for text in texts) >= max(len(texts), 1)
+@lru_cache(maxsize=65536)
+def name_key(name: str) -> str:
+    """Return a name without its letter case and its stray spaces, to compare it with others."""
+    return " ".join(unicodedata.normalize("NFKC", name).casefold().split())
 
 
-def _inputs(columns: Sequence[Column], names: Sequence[str]) -> dict[str, Found]:
-    """A column with a bare name goes before one with a unit, which may be another quantity."""
-    claims: dict[str, list[Found]] = {}
-    for column in columns:
-        named = input_heading(column.heading, names)
-        if named:
-            claims.setdefault(named[0], []).append(Found(column, named[1]))
+def time_heading(heading: str) -> TimeHeading | None:
+    """Return what a heading says of the time, or None if it names something else.
 
-    found = {}
-    for name, rivals in claims.items():
-        time = time_heading(name)
-        if time and time.is_plain and not time.unit:
-            # Beside an input T, t is the time.
-            rivals = [x for x in rivals if x.column.heading.startswith(name)] or [
-                x for x in rivals if not seconds_in(x.unit)
-            ]
-        if rivals:
-            found[name] = _plainest(rivals, name)
+    Examples
+    --------
+    >>> time_heading("Zeit [min]").seconds
+    60.0
+    """
+    for name, unit in _readings(heading):
+        match = _TIME.fullmatch(name_key(name))
+        if match:
+            is_timed = seconds_in(unit) and _BRACKETED.search(heading)
+            stated = "" if unit.lower() in _NO_UNITS else unit
+            kinds = bool(match["plain"]), bool(match["date"]), name == "T" and not is_timed
+            return TimeHeading(name, stated, *kinds)
+    return None
+
+
+def input_heading(heading: str, names: Sequence[str]) -> tuple[str, str] | None:
+    """Find the input that a heading names. Letter case counts only between two inputs.
+
+    Parameters
+    ----------
+    heading : str
+        Such as `igbt`, `IGBT [W]`, `igbt/W` or `igbt in W`.
+    names : sequence of str
+        The names of the inputs.
+
+    Returns
+    -------
+    (str, str) or None
+        The input's name, and the unit that the heading states, or "".
+    """
+    for stem, unit in _readings(heading):
+        alike = _by_key(tuple(names)).get(name_key(stem), [])
+        if stem in alike or len(alike) == 1:
+            return stem if stem in alike else alike[0], unit
+    return None
+
+
+def name_and_unit(heading: str) -> tuple[str, str]:
+    """Cut any heading into its name and its unit, which is "" if it states none."""
+    return next((x for x in _readings(heading) if x[1]), (heading, ""))
+
+
+def is_counter(heading: str) -> bool:
+    """Whether a heading names a count of the rows, such as `step` or pandas' `Unnamed: 0`."""
+    return bool(_COUNTER.fullmatch(name_key(heading)))
+
+
+def units_named(text: str) -> list[str]:
+    """Return the units in a title or a comment, as in `Time (ms)` or `all loads in kW`."""
+    found = ((match[1] or match[2]).strip() for match in _UNIT_IN_TEXT.finditer(text))
+    return [unit for unit in found if is_unit(unit)]
+
+
+@lru_cache(maxsize=8)
+def _by_key(names: tuple[str, ...]) -> dict[str, list[str]]:
+    found: dict[str, list[str]] = {}
+    for name in names:
+        found.setdefault(name_key(name), []).append(name)
     return found
 
 
-def _plainest(rivals: Sequence[Found], name: str) -> Found:
-    def rank(found: Found) -> tuple[bool, bool]:
-        return found.column.is_index, bool(found.unit)
-
-    first, *others = sorted(rivals, key=rank)
-    if others and rank(others[0]) == rank(first):
-        raise ValueError(f"the column {name!r} appears twice")
-    return first
-
-
-def _time(columns: Sequence[Column]) -> list[Found]:
-    """Numbers are the time if their heading says so, and dates under any heading."""
-    stamps = [x for x in columns if is_stamp(x.cells[0])]
-    named = [(x, time) for x in columns if x not in stamps and (time := time_heading(x.heading))]
-    valid = [(Found(x, time.unit), time) for x, time in named if time.seconds and not time.is_date]
-    plain = [
-        found
-        for found, time in valid
-        if time.is_plain and not (time.may_be_temperature and found.column.text(0) != "0")
-    ]
-    usual = [x for x in plain if name_key(x.column.heading) in ("t", "time")]
-    if plain:
-        return [_plainest(usual or plain, "t")]
-    if stamps:
-        days = [x for x in stamps if has_day(x.cells[0])]
-        clocks = [x for x in stamps if x not in days]
-        return [Found(x) for group in (days, clocks) for x in _the_one(group)]
-    spans = [Found(x) for x in columns if x.is_index and x.cells.dtype.kind == "m"]
-    if spans:
-        return spans
-    if valid:
-        sure = [found for found, time in valid if not time.may_be_temperature]
-        return [_plainest(sure or [found for found, _ in valid], "t")]
-    for column, time in named:
-        if time.is_date:
-            remedy = "write it like 2024-01-15 06:00, or give its cells a format of dates"
-            raise column.fault(0, f"{column.text(0)[:40]!r} is not a date: {remedy}")
-        if not time.may_be_temperature:
-            raise ValueError(f"the column {column.heading!r} must be in {TIME_UNITS}")
-    return []
-
-
-def _the_one(stamps: Sequence[Column]) -> Sequence[Column]:
-    if len(stamps) > 1:
-        named = [(x, time) for x in stamps if (time := time_heading(x.heading))]
-        usual = [x for x, time in named if time.is_plain or time.is_date]
-        stamps = usual or [x for x, _ in named] or stamps
-    if len(stamps) > 1:
-        raise ValueError(
-            f"both {stamps[0].heading!r} and {stamps[1].heading!r} could be the time: "
-            "call one of them time, and the other something else"
-        )
-    return stamps
-
-
-def _could_be_times(index: Column) -> bool:
-    kind = index.cells.dtype.kind
-    return kind == "f" or (kind in "iu" and len(index.cells) > 1 and not index.counts_rows())
-
-
-def _choices(heading: str, names: Sequence[str]) -> str:
-    known = {name.lower(): name for name in ("t", *names)}
-    stem = re.split(r"\s*[\[(]", heading.lower())[0]
-    listed = "there are: " + ", ".join(["t", *names])
-    near = get_close_matches(stem, known, n=1)
-    return f"did you mean {known[near[0]]!r}? ({listed})" if near else listed
+@lru_cache(maxsize=65536)
+def _readings(heading: str) -> list[tuple[str, str]]:
+    """Each way to take a heading as a name and a unit, the plainest first."""
+    spellings = dict.fromkeys([heading, heading.removeprefix("'"), heading.strip("'")])
+    found = [(text, "") for text in spellings]
+    for spelling in spellings:
+        text = _FREQUENCY.sub("", spelling[:300])  # EnergyPlus writes `air [C](Hourly)`
+        for start in (x.start() for x in re.finditer(r"[\[({]", text)):
+            match = _BRACKETED.fullmatch(text, start)
+            if match:
+                found.append((text[:start].rstrip(" /_"), match[match.lastindex or 0].strip()))
+        for gap in _BEFORE_UNIT.finditer(text):
+            if is_unit(text[gap.end() :]):
+                found.append((text[: gap.start()], text[gap.end() :]))
+    return found

@@ -1,26 +1,74 @@
-"""From a table to the inputs of each step."""
+"""From a table to the inputs of each step of a run, which are read a stretch at a time."""
 
 import math
 import warnings
 from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
 from os import PathLike
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from rom.core.problems import Array, Input, Labels, input_array
 
-from .columns import Table
-from .grammar import Column, input_heading, read_times
-from .headings import Match, match_columns
+from .columns import Column, Table, columns_of, is_table
+from .headings import input_heading
+from .matching import Match, match_columns
 from .sampling import STRETCH, Sampled, Signal
-from .steps import Row, Schedule
-from .table import columns_of, is_table
-from .units import check_units
+from .timeline import Timeline, read_times
+from .unit_checks import check_units
 
+Row = Array | Sampled  # (K,)
 _MAX_STEPS = 100_000_000
 _TIME_SLACK = 0.01  # steps, for times that were rounded when saved
 _ASK_FOR_UNIT = "Are its times in seconds? If not, put their unit into the header, as in t [h]"
+
+
+@dataclass(frozen=True, eq=False)
+class Schedule:
+    """What a table or an array asks for."""
+
+    rows: Array | Sequence[Row]  # one for each input
+    steps: int
+    timeline: Timeline | None = None
+    dt: float = 1.0
+
+    def stretch(self, steps: slice) -> Array:
+        """The inputs (p, k) of some consecutive steps."""
+        if isinstance(self.rows, np.ndarray):
+            return self.rows[:, steps]
+        amount = len(range(self.steps)[steps])
+        return np.array([row[steps] for row in self.rows]).reshape(len(self.rows), amount)
+
+    @property
+    def inputs(self) -> Array:
+        """The inputs (p, K) of all steps."""
+        return self.stretch(slice(None))
+
+    @cached_property
+    def extent(self) -> Array:
+        """The lowest and the highest value of each input, (p, 2); or (p, 0) without steps."""
+        if not self.steps:
+            return np.empty((len(self.rows), 0))
+        if isinstance(self.rows, np.ndarray):
+            return np.array([self.rows.min(axis=1), self.rows.max(axis=1)]).T
+        return np.array([extent_of(row) for row in self.rows]).reshape(-1, 2)
+
+    def dates_at(self, states: NDArray[Any]) -> NDArray[Any] | None:
+        """The dates after these numbers of steps: datetime64, or datetimes if they have a zone."""
+        return self.timeline.dates(self.dt * states.astype(float)) if self.timeline else None
+
+    @property
+    def dates(self) -> NDArray[Any] | None:
+        """The date of each state (K + 1,), if the table has dates."""
+        return self.dates_at(np.arange(self.steps + 1))
+
+
+def extent_of(row: Row) -> tuple[float, float]:
+    """The lowest and the highest value of a row that has some."""
+    return row.extent if isinstance(row, Sampled) else (row.min(), row.max())
 
 
 def schedule_of(inputs: Any, labels: Labels, average: bool, *, copy: bool = False) -> Schedule:
@@ -63,9 +111,10 @@ def _schedule(table: Any, labels: Labels, average: bool, doubts: list[str]) -> S
 
     rows = len(columns[0].cells)
     samples = [
-        given.get(x.name, np.broadcast_to(float(x.default or 0), rows)) for x in labels.inputs
+        given[x.name] if x.name in given else np.broadcast_to(np.float64(x.default), rows)
+        for x in labels.inputs
     ]
-    if not match.time:
+    if match.time is None:
         return Schedule(np.array(samples).reshape(len(samples), rows), rows)
     if labels.dt is None:
         raise ValueError(
@@ -73,19 +122,27 @@ def _schedule(table: Any, labels: Labels, average: bool, doubts: list[str]) -> S
             "drop that column, and give one row for each step"
         )
 
-    timeline = read_times([x.column for x in match.time], match.time[0].unit, labels.dt)
+    timeline = read_times(match.time.columns, match.time.unit, labels.dt)
     times = timeline.seconds
-    _check_order(times, samples, match.time[-1].column)
-    is_bare = not match.time[0].unit and match.time[0].column.cells.dtype.kind in "iuf"
+    _check_order(times, samples, match.time.columns[-1])
+    is_bare = not match.time.unit and match.time.columns[0].cells.dtype.kind in "iuf"
     steps = _count_steps(times, labels.dt, labels.theta, is_bare, doubts)
     doubts += timeline.doubts
-    found = [
-        _row(Sampled(Signal(times, values), labels.dt, steps, theta), each, doubts)
-        for each, values in zip(labels.inputs, samples, strict=True)
-        for theta in [1.0 if each.at_end else None if average else labels.theta or 0.0]
-    ]
+    found = []
+    for each, values in zip(labels.inputs, samples, strict=True):
+        theta = _theta(each, labels, average)
+        found.append(_row(Sampled(Signal(times, values), labels.dt, steps, theta), each, doubts))
     schedule = Schedule(found, steps, timeline, labels.dt)
     return schedule if steps > STRETCH else Schedule(schedule.inputs, steps, timeline, labels.dt)
+
+
+def _theta(each: Input, labels: Labels, average: bool) -> float | None:
+    """The weight of a step's end in the value that it takes of an input, or None for the mean."""
+    if each.at_end:
+        return 1.0
+    if average:
+        return None
+    return 0.0 if labels.theta is None else labels.theta
 
 
 def _without_fixed(columns: Sequence[Column], labels: Labels) -> list[Column]:
@@ -94,9 +151,12 @@ def _without_fixed(columns: Sequence[Column], labels: Labels) -> list[Column]:
     others = []
     for column in columns:
         named = input_heading(column.heading, [*labels.input_names, *fixed]) if fixed else None
-        if not named or (name := named[0]) not in fixed:
+        if not named or named[0] not in fixed:
             others.append(column)
-        elif (differs := ~np.isclose(column.numbers(), fixed[name], rtol=1e-12, atol=0)).any():
+            continue
+        name = named[0]
+        differs = ~np.isclose(column.numbers(), fixed[name], rtol=1e-12, atol=0)
+        if differs.any():
             i = int(differs.argmax())
             raise column.fault(
                 i,

@@ -12,9 +12,10 @@ from typing import IO, Any
 import numpy as np
 from scipy import sparse
 
+from rom.core.encodings import decode, unicode_encoding
+
 from ...limits import RefusalError, check_declared_size
 from ...processes import parse_apart
-from .. import decode, unicode_encoding
 from .market import parse_matrix_market
 from .mat import Entries, NoMatrix, Struct, mat_4, mat_5, mat_73
 

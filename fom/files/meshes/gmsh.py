@@ -16,9 +16,10 @@ from typing import Any
 
 import meshio
 
+from rom.core.encodings import decode
+
 from ...limits import RefusalError
 from ...meshes import Listing
-from .. import decode
 from .groups import Names, listing_of
 
 _Groups = dict[tuple[int, int], set[int]]  # from an entity's dimension and tag to its groups

@@ -5,9 +5,10 @@ from pathlib import Path
 
 import numpy as np
 
+from rom.core.encodings import decode
+
 from ...limits import RefusalError
 from ...meshes import Block, Listing
-from .. import decode
 
 _BEGIN = r"\bBegin\s+(Nodes|Elements|Geometries|Conditions)\b"
 _BLOCK = re.compile(rf"(?s){_BEGIN}(\s+[A-Za-z]\S*(?<!\sEnd))?(?!\S)(.*?)\bEnd\s+\1")

@@ -7,11 +7,11 @@ from typing import Any
 import h5py
 import numpy as np
 
+from rom.core.encodings import decode
 from rom.core.problems import Indices
 
 from ...limits import RefusalError
 from ...meshes import Block, Listing
-from .. import decode
 
 _TYPES = {
     "vertex": "PO1",

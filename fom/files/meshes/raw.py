@@ -27,10 +27,12 @@ from xml.etree.ElementTree import ParseError
 import meshio
 from meshio._mesh import topological_dimension
 
+from rom.core.encodings import decode
+
 from ...limits import RefusalError
 from ...meshes import Listing
 from ...processes import parse_apart
-from .. import decode, read_vtu
+from .. import read_vtu
 from .gmsh import is_gmsh, read_gmsh
 from .groups import listing_of
 from .kratos import read_kratos

@@ -16,11 +16,12 @@ import meshio
 import numpy as np
 from meshio.xdmf.main import XdmfReader
 
+from rom.core.encodings import decode
 from rom.core.problems import Indices
 
 from ...limits import RefusalError
 from ...meshes import Listing
-from .. import decode, vtk_blocks
+from .. import vtk_blocks
 from .groups import TAGS, Names, listing_of
 
 _SU2_MARKER = re.compile(r"(?m)^[ \t]*MARKER_TAG[ \t]*=([^%\n]*).*")

@@ -14,9 +14,10 @@ from typing import Any
 import meshio
 import numpy as np
 
+from rom.core.encodings import decode
+
 from ...limits import RefusalError
 from ...meshes import Listing
-from .. import decode
 from .groups import TAGS, listing_of
 
 _SHAPES = {1: "vertex", 2: "line", 3: "triangle", 4: "quad"}

@@ -9,10 +9,10 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from rom.core.problems import Array
+from rom.tables import Grid, read_columns
 
 from ...limits import RefusalError
 from ..matrices import read_variables
-from ..tables import Grid, read_columns
 from .series import LARGE, Nodes, Series, choose_field
 
 

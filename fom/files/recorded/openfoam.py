@@ -10,10 +10,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from rom.core.encodings import decode
 from rom.core.problems import Array
 
 from ...limits import RefusalError
-from .. import decode
 from .foam_lists import FoamFile, cell_centres, existing
 from .series import STOPPED, Nodes, Series, choose_field, open_bytes, read_bytes, stack
 

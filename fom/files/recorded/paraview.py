@@ -13,8 +13,10 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from rom.core.encodings import decode
+
 from ...limits import RefusalError
-from .. import decode, vtk_blocks, vtu_parts, vtu_pieces
+from .. import vtk_blocks, vtu_parts, vtu_pieces
 from .pieces import Mesh, Piece, assemble
 from .series import STOPPED, Series, choose_field, one_type, read_bytes
 

@@ -10,8 +10,9 @@ from xml.etree.ElementTree import ParseError
 
 import numpy as np
 
+from rom.core.encodings import unicode_encoding
+
 from ...limits import RefusalError
-from .. import unicode_encoding
 from .arrays import Steady, Transient, read_archive, read_npy, read_probe_state, read_probe_table
 from .calculix import read_dat, read_frd
 from .openfoam import PROBES, read_case, read_probes

@@ -9,8 +9,9 @@ from xml.etree.ElementTree import Element, fromstring
 import numpy as np
 from numpy.typing import NDArray
 
+from rom.core.encodings import decode
+
 from ...limits import RefusalError, check_declared_size
-from .. import decode
 from .series import STOPPED, read_bytes
 
 _STEP = re.compile(r"""(//?)([\w*]+)((?:\[(?:[^\]'"]|'[^']*'|"[^"]*")*\])*)""")

@@ -8,7 +8,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass, field
 from pathlib import Path
 
-from ... import decode
+from rom.core.encodings import decode
 
 _KEYWORD_LINE = re.compile(r"(?m)^[ \t]*\*(?!\*)(.*)")
 _COMMENT = re.compile(r"(?m)^[ \t]*\*\*.*")

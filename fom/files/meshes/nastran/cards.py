@@ -15,7 +15,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
 
-from ... import decode
+from rom.core.encodings import decode
 
 _ENDINGS = (".bdf", ".nas", ".fem", ".blk", ".bulk", ".nastran")
 _SIGNATURE = re.compile(rb"(?im)^[ \t]*(BEGIN +BULK|GRID\*?[ \t,]+\d)")

@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from rom.tables import is_number, name_key, to_floats
-
+from ..columns import is_number, to_floats
+from ..headings import name_key
 from .cells import Line, as_column, check_marks, is_numeric, is_one_stamp, split, texts
 from .sheets import Sheet, without_comments
 
@@ -89,7 +89,10 @@ def _read(
     }
     check_marks(lines, cells, delimiter)
     times = columns[layout[0]]
-    if layout[0] not in (*names, *_STAMPS) and (falls := times[1:] < times[:-1]).any():
+    if layout[0] in (*names, *_STAMPS):
+        return columns
+    falls = times[1:] < times[:-1]
+    if falls.any():
         i = int(falls.argmax()) + 1
         cause = f"times must increase, but {times[i]:g} follows {times[i - 1]:g}"
         raise ValueError(f"row {lines[i].row}: {cause}")

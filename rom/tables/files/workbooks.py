@@ -7,14 +7,16 @@ import warnings
 import zipfile
 from typing import Any
 
-from ...limits import RefusalError
-
 _ZIP = b"PK\x03\x04"
 _OLE = b"\xd0\xcf\x11\xe0"
 _MAX_BYTES = 1_000_000_000
 _UNCALCULATED = "=? (open the workbook and save it)"  # stands for a formula that has no value
 
 _Rows = list[list[Any]]
+
+
+class _TooLargeError(ValueError):
+    """A workbook would fill the memory if it were unpacked."""
 
 
 def is_workbook(data: bytes) -> bool:
@@ -30,7 +32,7 @@ def worksheets(data: bytes) -> list[tuple[str, list[str]]]:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")  # of styles and extensions that openpyxl skips
             found = _calculated(data)
-    except (RefusalError, MemoryError):
+    except (_TooLargeError, MemoryError):
         raise
     except Exception:  # zipfile, the XML parser and openpyxl have a dozen ways to say so
         raise ValueError(
@@ -43,7 +45,7 @@ def _calculated(data: bytes) -> dict[str, _Rows]:
     """The cells, with each formula replaced by the value that was saved with it."""
     with zipfile.ZipFile(io.BytesIO(data)) as archive:
         if sum(part.file_size for part in archive.infolist()) > _MAX_BYTES:
-            raise RefusalError(f"it unpacks to more than {_MAX_BYTES:,} bytes: save it as CSV")
+            raise _TooLargeError(f"it unpacks to more than {_MAX_BYTES:,} bytes: save it as CSV")
         is_stale = re.search(rb'fullCalcOnLoad="(1|true)"', archive.read("xl/workbook.xml"))
 
     found = _cells(data, data_only=False)

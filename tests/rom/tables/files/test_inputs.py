@@ -6,9 +6,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 
-from fom.files.tables import read_table
 from rom.core.problems import Input, Labels
-from rom.tables import on_grid
+from rom.tables import on_grid, read_table
 from support import damage
 
 CLEAN = "t,Tür,top\n0,1.5,-2\n1,2.5,0\n2,0.5,4e1\n"

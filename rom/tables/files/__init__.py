@@ -4,7 +4,7 @@
 puts it on a time grid. `read_columns` reads a solver's table of probes.
 """
 
-from .clock import Grid
+from .grid import Grid
 from .inputs import read_table
 from .probes import read_columns
 

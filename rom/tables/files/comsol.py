@@ -8,7 +8,7 @@ import numpy as np
 from rom.core.problems import Array
 
 from .cells import Line, as_column, split
-from .clock import Grid
+from .grid import Grid
 
 _FACT = re.compile(
     r"% (Model|Version|Date|Table|Dimension|Nodes|Expressions|Description|Length unit)[:,;\t]"
@@ -67,8 +67,9 @@ def read_data_export(
         )
 
     names: dict[str, None] = {}
+    width = dimension + max(len(found), 1)
     for line, cells in zip(body, rows, strict=True):
-        if len(cells) != (width := dimension + max(len(found), 1)):
+        if len(cells) != width:
             raise ValueError(
                 f"row {line.row} has {len(cells)} cells, but one expression has {width}"
             )

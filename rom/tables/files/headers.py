@@ -4,8 +4,8 @@ import re
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from rom.tables import input_heading, is_unit, name_key, seconds_in, time_heading, units_named
-
+from ..headings import input_heading, name_key, time_heading, units_named
+from ..units import is_unit, seconds_in
 from .cells import Line, is_numeric, split
 from .sheets import Sheet, without_comments
 
@@ -69,8 +69,8 @@ def headings(line: Line, delimiter: str) -> list[str]:
 def spaced_headings(line: Line, width: int) -> list[str] | None:
     """The cells of a header between spaces, if it can be cut into `width` of them."""
     bare = Line(line.row, re.sub(r"^\s*[#%]+", "", line.text).strip())
-    aligned = re.split(r"\s{2,}|\t", bare.text) if '"' not in bare.text else []
-    cuts = (aligned, headings(bare, " "), split(bare, " "))
+    padded = re.split(r"\s{2,}|\t", bare.text) if '"' not in bare.text else []
+    cuts = (padded, headings(bare, " "), split(bare, " "))
     return next((cells for cells in cuts if len(cells) == width), None)
 
 

@@ -7,8 +7,9 @@ from itertools import pairwise
 from pathlib import Path
 
 from rom.core.problems import Input
-from rom.tables import Table, time_heading, to_floats
 
+from ..columns import Table, to_floats
+from ..headings import time_heading
 from .cells import (
     DELIMITERS,
     Line,
@@ -132,7 +133,7 @@ def _below_header(
     lines: Sequence[Line], header: Header, names: Sequence[str]
 ) -> tuple[Columns, list[Line]]:
     above = lines[: header.position]
-    (top, *below) = lines[header.position :]
+    top, *below = lines[header.position :]
     for line in above:
         if is_numeric(line) and len(split(line, header.delimiter)) >= header.known:
             raise ValueError(
@@ -140,15 +141,18 @@ def _below_header(
             )
     cells, delimiter = _layout(top, header, without_comments(below))
 
-    if below and (units := units_in(below[0], delimiter, len(cells), is_below=True)):
-        cells = with_units(cells, units)
+    units = units_in(below[0], delimiter, len(cells), is_below=True) if below else None
+    if units:
         below = below[1:]
-    elif above and (units := units_in(above[-1], delimiter, len(cells), is_below=False)):
+    elif above:
+        units = units_in(above[-1], delimiter, len(cells), is_below=False)
+    if units:
         cells = with_units(cells, units)
     body = without_comments(below)
     if not body:
         raise ValueError(f"it has no rows of numbers below its header in row {top.row}")
-    if not cells[0] and (index := split(body[0], delimiter)[0]):  # as pandas saves it
+    index = split(body[0], delimiter)[0]
+    if index and not cells[0]:  # as pandas saves it
         has_time = any(meaning(cell, names) == TIME for cell in cells)
         if is_one_stamp(index):
             cells[0] = "(date)"
@@ -166,7 +170,8 @@ def _below_header(
 
 def _used(cells: Sequence[str], names: Sequence[str]) -> list[str]:
     """The headings that may be an input or the time. Beside `u`, `u [kW]` is something else."""
-    known = {cell: name for cell in cells if (name := meaning(cell, names)) is not None}
+    meanings = {cell: meaning(cell, names) for cell in cells}
+    known = {cell: name for cell, name in meanings.items() if name is not None}
     taken = {name for cell, name in known.items() if is_exact(cell, name)}
     return [cell for cell, name in known.items() if name not in taken or is_exact(cell, name)]
 

@@ -8,9 +8,8 @@ import pytest
 from openpyxl import Workbook
 from openpyxl.utils.datetime import CALENDAR_MAC_1904
 
-from fom.files.tables import read_columns, read_table
 from rom.core.problems import Input, Labels
-from rom.tables import on_grid
+from rom.tables import on_grid, read_columns, read_table
 
 LABELS = Labels(
     3600.0, 1.0, (Input("air", is_level=True), Input("sun", default=0.0)), (), (), start=10.0

@@ -5,7 +5,8 @@ import re
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from rom.tables import Column, is_number, is_stamp, to_floats
+from ..columns import Column, is_number, to_floats
+from ..stamps import is_stamp
 
 DELIMITERS = (",", ";", "\t", "|", " ")
 

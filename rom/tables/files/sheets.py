@@ -4,7 +4,8 @@ import re
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
-from .. import decode, unicode_encoding
+from rom.core.encodings import decode, unicode_encoding
+
 from .cells import DELIMITERS, Line
 from .formats import plain_lines
 from .workbooks import is_workbook, worksheets

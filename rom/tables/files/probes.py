@@ -10,10 +10,13 @@ from pathlib import Path
 import numpy as np
 
 from rom.core.problems import Array
-from rom.tables import Column, is_counter, is_number, name_key, read_times, seconds_in, time_heading
 
+from ..columns import Column, is_number
+from ..headings import is_counter, name_key, time_heading
+from ..time_column import TimeColumn, chosen_time, find_time
+from ..timeline import read_times
+from ..units import seconds_in
 from .cells import Line, as_column, check_marks, is_one_stamp, split, texts
-from .clock import Grid, chosen_time, named_time, second_clock, time_units, unnamed_time
 from .comsol import (
     check_times,
     is_comsol,
@@ -22,6 +25,7 @@ from .comsol import (
     read_data_export,
     without_facts,
 )
+from .grid import Grid, second_clock, time_units, unnamed_time
 from .headers import headings, spaced_headings, units_in, unused_units, with_units
 from .sheets import Sheet, sheets, without_comments
 
@@ -93,19 +97,22 @@ def _read(sheet: Sheet, grid: Grid | None, key: str | int | None, doubts: list[s
     columns = {name: as_column(body, column, name) for name, column in cells.items()}
 
     comments = None if header else "\n".join(line.text for line in above)
-    time, unit, probes = _roles(columns, grid, key, comments)
+    time, probes = _roles(columns, grid, key, comments)
     if not probes:
         raise ValueError("it has no column of values")
     values = np.array([x.numbers() for x in probes])
     labels = tuple(x.heading if header else f"probe{i + 1}" for i, x in enumerate(probes))
-    if not time:
+    if time is None:
         return None, labels, values
-    timeline = read_times(time, unit, grid.dt if grid else 0.0)
-    if key is None and time[0].heading == "X" and is_comsol(top):  # the axis of a plot
+    first = time.columns[0]
+    unit = time.unit
+    timeline = read_times(time.columns, unit, grid.dt if grid else 0.0)
+    if key is None and first.heading == "X" and is_comsol(top):  # the axis of a plot
         check_times(timeline.seconds, grid)
-    if not header and key is None and (rival := second_clock(time[0], probes[0])):
+    rival = second_clock(first, probes[0]) if not header and key is None else None
+    if rival:
         doubts.append(rival)
-    if time[0].cells.dtype == float and (not unit or (not header and seconds_in(unit) == 1)):
+    if first.cells.dtype == float and (not unit or (not header and seconds_in(unit) == 1)):
         titles = [x for x in above if not (header and _cut(x, delimiter, width))]
         doubts += unused_units(titles, of_time=True)
     if timeline.start is not None:  # the other doubts are of dates that a recording has no use for
@@ -115,23 +122,23 @@ def _read(sheet: Sheet, grid: Grid | None, key: str | int | None, doubts: list[s
 
 def _roles(
     columns: dict[str, Column], grid: Grid | None, key: str | int | None, comments: str | None
-) -> tuple[list[Column], str, list[Column]]:
-    """The time, its unit, and the probes. `comments` is None if the table has a header."""
+) -> tuple[TimeColumn | None, list[Column]]:
+    """The time and the probes. `comments` is None if the table has a header."""
     every = list(columns.values())
-    time, unit = named_time(every) if key is None else chosen_time(columns, key)
-    probes = [x for x in every if x not in time and not _counts_steps(x, time)]
-    if not time and probes:
-        time, unit = unnamed_time(probes, grid, comments)
-    elif comments is not None:
-        unit = next(iter(time_units(comments)), "")
-        before = every[: every.index(time[0])] if time else []
+    time = find_time(every, among_probes=True) if key is None else chosen_time(columns, key)
+    probes = [x for x in every if not _counts_steps(x, has_time=time is not None)]
+    if time is None and probes:
+        time = unnamed_time(probes, grid, comments)
+    elif time is not None and comments is not None:
+        time = TimeColumn(time.columns, next(iter(time_units(comments)), ""))
+        before = every[: every.index(time.columns[0])]
         probes = [x for x in probes if not (x in before and (x.counts_rows() or len(x.cells) == 1))]
-    return time, unit, [x for x in probes if x not in time]
+    return time, [x for x in probes if time is None or x not in time.columns]
 
 
-def _counts_steps(column: Column, time: Sequence[Column]) -> bool:
+def _counts_steps(column: Column, *, has_time: bool) -> bool:
     """An index without a name may hold the times, unless another column does."""
-    if column.heading == "Unnamed: 0" and not time:
+    if column.heading == "Unnamed: 0" and not has_time:
         return column.counts_rows()
     return is_counter(column.heading)
 
@@ -176,25 +183,33 @@ def _names(above: Sequence[Line], delimiter: str, width: int) -> list[str] | Non
         cells = _cut(line, delimiter, width)
         if cells is None:
             continue
-        for below in above[i + 1 : i + 2]:
-            # OpenFOAM numbers the probes in one line, and names the time in the next.
-            if name_key(below.text.strip("#% \t")) == "time":
-                cells[0] = "time"
-            elif units := units_in(below, delimiter, width, is_below=False):
-                cells = with_units(cells, units)
-            elif units := units_in(below, delimiter, width, is_below=True):
-                # The others may be any second heading, but the time's unit must not be lost.
-                pairs = zip(cells, units, strict=True)
-                units = [x if time_heading(y) and seconds_in(x) else "" for y, x in pairs]
-                cells = with_units(cells, units)
+        if i + 1 < len(above):
+            cells = _with_second_line(cells, above[i + 1], delimiter)
         if not found or not units_in(line, delimiter, width, is_below=False):
             found.append(cells)
     timed = [cells for cells in found if any(map(time_heading, cells))]
-    if not found and (titles := without_comments(above)):
+    titles = without_comments(above)
+    if titles and not found:
         raise ValueError(
             f"its rows have {width} cells, but row {titles[-1].row} does not name as many columns"
         )
     return (timed or found)[-1] if found else None
+
+
+def _with_second_line(cells: list[str], below: Line, delimiter: str) -> list[str]:
+    """The headings, with what the line below them adds."""
+    # OpenFOAM numbers the probes in one line, and names the time in the next.
+    if name_key(below.text.strip("#% \t")) == "time":
+        return ["time", *cells[1:]]
+    units = units_in(below, delimiter, len(cells), is_below=False)
+    if units:
+        return with_units(cells, units)
+    units = units_in(below, delimiter, len(cells), is_below=True)
+    if not units:
+        return cells
+    # The others may be any second heading, but the time's unit must not be lost.
+    pairs = zip(cells, units, strict=True)
+    return with_units(cells, [x if time_heading(y) and seconds_in(x) else "" for y, x in pairs])
 
 
 def _cut(line: Line, delimiter: str, width: int) -> list[str] | None:
@@ -202,7 +217,8 @@ def _cut(line: Line, delimiter: str, width: int) -> list[str] | None:
     cells = headings(line, delimiter)
     if delimiter != " " and len(cells) >= width and cells[width - 1] and not any(cells[width:]):
         return cells[:width]
-    if delimiter in " \t" and (spaced := spaced_headings(line, width)):
+    spaced = spaced_headings(line, width) if delimiter in " \t" else None
+    if spaced:
         return spaced
     cells = long_headings(line, delimiter) if line.text.startswith("%") else []
     return cells if len(cells) == width == len(set(cells)) else None

@@ -1,4 +1,4 @@
-"""Columns of dates and clock times become the seconds since their first row."""
+"""A time column becomes seconds, whether it holds numbers, Unix times, durations or dates."""
 
 import re
 from collections.abc import Sequence
@@ -10,8 +10,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .columns import Column
-from .stamps import has_day, read_clock, read_day, read_offset, split_stamp
-from .years import with_years
+from .stamps import NO_YEAR, has_day, is_stamp, read_clock, read_day, read_offset, split_stamp
+from .units import unit_seconds
 
 _HOUR = 3600.0
 _DAY = 86400.0
@@ -24,6 +24,8 @@ _NAMED_ZONE = re.compile(
     r"(Africa|America|Antarctica|Asia|Atlantic|Australia|Europe|Indian|Pacific|US)(/[\w-]+)+"
 )
 _ZONE_REMEDY = "add the offsets, as in 02:00+01:00, or the zone, as in date [Europe/Berlin]"
+_UNIX_FIRST = 6e8  # seconds since 1970: the year 1989
+_UNIX_LAST = 4.2e9  # the year 2103
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,7 +50,51 @@ class Timeline:
         return np.array([x.replace(tzinfo=UTC).astimezone(self.zones[i]) for x, i in pairs])
 
 
-def read_dates(columns: Sequence[Column]) -> Timeline:
+def read_times(columns: Sequence[Column], unit: str, dt: float) -> Timeline:
+    """Read the times of a table's rows.
+
+    Parameters
+    ----------
+    columns : sequence of Column
+        The time column, or a column of dates and one of clock times.
+    unit : str
+        The unit of time that the heading states, or "".
+    dt : float
+        The time step, in s. Numbers that begin within the first step are never Unix times.
+
+    Returns
+    -------
+    Timeline
+        Plain numbers keep their zero. Dates, clock times and Unix times count from the first row.
+
+    Raises
+    ------
+    ValueError
+        If a cell is no time, or day and month cannot be told apart.
+    """
+    column = columns[0]
+    if is_stamp(column.cells[0]):
+        return _read_dates(columns)
+    if isinstance(column.cells[0], timedelta | np.timedelta64):
+        seconds = column.cells.astype("timedelta64[ns]") / np.timedelta64(1, "s")
+        return Timeline(Column(column.heading, seconds, column.rows).numbers())
+
+    numbers = column.numbers()
+    for each in [unit] if unit else ["s", "ms", "us", "ns"]:
+        size = unit_seconds(each)
+        first = size * float(numbers[0])
+        if size <= 1 and max(_UNIX_FIRST, 2 * dt) < first < _UNIX_LAST:
+            start = np.datetime64(round(1e6 * first), "us")
+            doubt = f"its times are taken as Unix times in {each}, from {start} UTC on"
+            doubts = [] if unit or each == "s" else [doubt]
+            return Timeline(
+                (size * (numbers - numbers[0])).round(6), start, [UTC] * len(numbers), doubts
+            )
+    with np.errstate(over="ignore"):  # the limit on the steps refuses it
+        return Timeline(unit_seconds(unit) * numbers)
+
+
+def _read_dates(columns: Sequence[Column]) -> Timeline:
     """Read one column of dates or of clock times, or one of each."""
     first = columns[0]
     if not has_day(first.cells[0]):
@@ -62,7 +108,8 @@ def read_dates(columns: Sequence[Column]) -> Timeline:
         typical = ["its months come from different years, and are joined into one year"]
         has_years = len(split_stamp(first.text(0))[0]) > len("01/31")
         return Timeline(seconds, doubts=typical * has_years + _skipped_days(seconds, first))
-    if offsets is None and (zone := _zone_in(" ".join(x.heading for x in columns))):
+    zone = _zone_in(" ".join(x.heading for x in columns)) if offsets is None else None
+    if zone:
         offsets = _offsets_in(zone, wall, first)
     else:
         zone = getattr(first.cells[0], "tzinfo", None)
@@ -158,7 +205,8 @@ def _days(column: Column, texts: Sequence[str]) -> dict[str, NDArray[Any]]:
     known = {text: read_day(text) for text in dict.fromkeys(texts)}
     for text, days in known.items():
         if set(days) == {"ymd"}:
-            known[text] = days = dict.fromkeys(_ORDERS, days["ymd"])
+            days = dict.fromkeys(_ORDERS, days["ymd"])
+            known[text] = days
         orders = [order for order in orders if order in days]
         if not orders:
             i = texts.index(text)
@@ -175,7 +223,7 @@ def _days(column: Column, texts: Sequence[str]) -> dict[str, NDArray[Any]]:
     found = {x: np.array([y[x] for y in known.values()], "datetime64[D]")[rows] for x in orders}
     is_pvgis = bool(re.fullmatch(r"\d{8}:\d{4}", column.text(0)))
     return {
-        order: with_years(days, is_pvgis).astype("datetime64[us]") for order, days in found.items()
+        order: _with_years(days, is_pvgis).astype("datetime64[us]") for order, days in found.items()
     }
 
 
@@ -251,3 +299,44 @@ def _daylight_saving(wall: NDArray[Any], seconds: NDArray[np.float64], column: C
                 f"row {column.rows[i + 1]}: {cause}, and is taken as it is. Else {_ZONE_REMEDY}"
             ]
     return []
+
+
+def _with_years(days: NDArray[Any], is_weather: bool) -> NDArray[Any]:
+    """Give days that have no real year a made-up one, in which they follow each other.
+
+    Weather and building data often have no year at all, or another one for each month.
+
+    Parameters
+    ----------
+    days : (rows,) array of datetime64[D]
+        The day of each row.
+    is_weather : bool
+        Whether the table is known to hold weather. Other tables are taken as a typical year, with
+        each month from another year, only if their years also run backwards.
+
+    Returns
+    -------
+    (rows,) array of datetime64[D]
+        Real dates stay as they are. A made-up year is below 100, and has a 29 February only if a
+        row falls on it.
+    """
+    whole_months = days.astype("datetime64[M]")
+    years, months = np.divmod(whole_months.astype(int) + 12 * 1970, 12)
+    day_of_month = (days - whole_months).astype(int)
+
+    changes = np.flatnonzero(np.diff(years))
+    is_typical = (
+        len(changes) > 0
+        and (is_weather or (np.diff(years) < 0).any())
+        and (months[changes + 1] == months[changes] + 1).all()
+        and (day_of_month[changes] >= 27).all()
+        and (day_of_month[changes + 1] == 0).all()
+    )
+    if not (is_typical or (years == NO_YEAR).all()):
+        return days
+
+    new_years = np.cumsum(np.diff(months, prepend=months[0]) == -11)
+    leap_days = np.flatnonzero((months == 1) & (day_of_month == 28))
+    first_year = 2 * NO_YEAR - new_years[leap_days[0]] % 4 if len(leap_days) else NO_YEAR + 1
+    made_up = (12 * (first_year + new_years - 1970) + months).astype("datetime64[M]")
+    return made_up.astype("datetime64[D]") + day_of_month

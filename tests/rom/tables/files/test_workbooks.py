@@ -4,9 +4,8 @@ from datetime import date, datetime, time, timedelta
 import pytest
 from openpyxl import Workbook
 
-from fom.files.tables import read_columns, read_table
 from rom.core.problems import Input, Labels
-from rom.tables import on_grid
+from rom.tables import on_grid, read_columns, read_table
 
 LABELS = Labels(6 * 3600.0, 1.0, (Input("u", unit="W"),), (), ())
 HOURS = [["t [h]", "u"], [0, 0], [12, 1.5], [24, 4.5]]

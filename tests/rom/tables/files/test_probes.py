@@ -1,6 +1,6 @@
 import pytest
 
-from fom.files.tables import Grid, read_columns
+from rom.tables import Grid, read_columns
 
 ROWS = "0,20.5,20\n30,21.5,22\n60,23,25\n"
 SPACED = ROWS.replace(",", "    ")
