@@ -78,10 +78,10 @@ usual_costs = cache(costs)
 @pytest.mark.parametrize(
     ("constant", "off", "case", "cost"),
     [
-        ("learning.growth._FIRST_PIECE", 10**9, "heat", "steps"),
-        ("learning.growth._FIRST_DROP", 10**9, "heat", "steps"),
-        ("learning.growth._FIRST_MODEL", 10**9, "slow", "steps"),
-        ("learning.growth.MOST_HORIZONS", 1, "short channel", "bound"),
+        ("learning.amplification._FIRST_PIECE", 10**9, "heat", "steps"),
+        ("learning.amplification._FIRST_DROP", 10**9, "heat", "steps"),
+        ("learning.amplification._FIRST_MODEL", 10**9, "slow", "steps"),
+        ("learning.amplification.MOST_HORIZONS", 1, "short channel", "bound"),
         ("learning.exploration.MOST_HORIZONS", 1, "channel", "bound"),
         ("learning.exploration._DENSE_STEPS", 10**9, "slow", "snapshots"),
         ("learning.exploration.NOISY", 1, "single", "bound"),
