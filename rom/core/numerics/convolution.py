@@ -36,8 +36,8 @@ def convolve(kernel: Array, values: Array) -> Array:
 def convolve_closely(kernel: Array, values: Array) -> Array:
     """`convolve`, or up to 2e-10 of it more. An FFT gives the later half, if it can."""
     n = len(values)
-    half = len(values) // 2
-    kernel = kernel[: len(values)]
+    half = n // 2
+    kernel = kernel[:n]
     with np.errstate(over="ignore", invalid="ignore"):
         error = _FFT_ERROR * np.linalg.norm(kernel) * np.linalg.norm(values)
     if len(kernel) >= _FFT_PAYS and 1e-100 < error < 1e100:

@@ -56,7 +56,7 @@ class Recurrence:
 
     def chunks(self, initial: Array, inputs: Array, wider: int = 1) -> Iterator[Chunk]:
         """Yield the K + 1 rows of a run in stretches small enough to stay in the cache."""
-        (n, p) = self._b.shape
+        n, p = self._b.shape
         total = inputs.shape[1] + 1
         step = self._step
         rows = self._short_run(initial, inputs)
@@ -66,16 +66,16 @@ class Recurrence:
             yield Chunk(slice(0, total), rows, slips)
             return
         longest = min(total, max(wider * _CHUNK_ENTRIES // (n + p), 1024))
-        wanted = 1 << (math.isqrt(longest).bit_length() - 1)
+        wanted = 1 << (math.isqrt(longest).bit_length() - 1)  # a power of two near √longest
         if wanted not in self._blocks:
             self._blocks[wanted] = _block_operators(self._a, self._b, wanted)
         leap, reach, length = self._blocks[wanted]
-        most_blocks = -(-longest // length)
+        most_blocks = math.ceil(longest / length)
         work = np.empty((most_blocks, length, n + p))
 
         for start in range(0, total, most_blocks * length):
             stop = min(start + most_blocks * length, total)
-            z = work[: -(-(stop - start) // length)]
+            z = work[: math.ceil((stop - start) / length)]
             rows = z.reshape(-1, n + p)
             given = inputs[:, start:stop].T
             g = np.zeros((len(rows), p))
@@ -97,7 +97,7 @@ class Recurrence:
 
     def _short_run(self, initial: Array, inputs: Array) -> Array | None:
         """All rows z: a scan finds the blocks' starts, and one product fills the blocks."""
-        (n, p) = self._b.shape
+        n, p = self._b.shape
         steps = inputs.shape[1]
         blocks = steps // _BLOCK + 1
         if n + p > _SMALL or not 4 <= blocks <= 2**_DOUBLINGS or self._short is None:
@@ -106,7 +106,8 @@ class Recurrence:
         known = np.zeros((blocks, n + _BLOCK * p))
         g = np.zeros((blocks * _BLOCK, p))
         g[:steps] = inputs.T
-        known[:, n:] = g = g.reshape(blocks, _BLOCK * p)
+        g = g.reshape(blocks, _BLOCK * p)
+        known[:, n:] = g
         with np.errstate(over="ignore", invalid="ignore"):
             starts = np.vstack([initial, g[:-1] @ reach])
             for doubling, leap in enumerate(leaps[: (blocks - 1).bit_length()]):
@@ -161,5 +162,7 @@ def _block_operators(a: Array, b: Array, longest: int) -> tuple[Array, Array, in
     reach = b.T
     length = 1
     while 2 * length <= longest and np.abs(leap).max() < _TAME:
-        leap, reach, length = leap @ leap, np.vstack([reach @ leap.T, reach]), 2 * length
+        reach = np.vstack([reach @ leap.T, reach])
+        leap = leap @ leap
+        length *= 2
     return leap, reach, length

@@ -39,7 +39,10 @@ class Span:
         return modes.T, singular_values
 
     def _cover(self, missed: Array, negligible: float) -> None:
-        while room := self.vectors.shape[1] - len(self.vectors):
+        """Add vectors until no row of `missed` lies further than `negligible` from the span."""
+        n_states = self.vectors.shape[1]
+        while len(self.vectors) < n_states:
+            room = n_states - len(self.vectors)
             missed = missed[row_norms(missed) > negligible]
             missed -= (missed @ self.vectors.T) @ self.vectors
             if not (row_norms(missed) > negligible).any():

@@ -49,7 +49,8 @@ def lag_windows(
     x = starts[:, None].repeat(1 if only_sums else 2, axis=1)
     leap = a.T
     done = 0
-    for width in (2**doublings for doublings in range(_MOST_DOUBLINGS)):
+    for doublings in range(_MOST_DOUBLINGS):
+        width = 2**doublings
         number = max(0, (max(exact, 2 * count * width) - done) // width)
         if lags is not None:  # the wider windows must fill what is left exactly
             fit = (lags - done) // width
@@ -61,7 +62,8 @@ def lag_windows(
                 some[:, :, 1:] *= np.sqrt(width)
             yield Windows(width, some[:, :, 0], some[:, :, 1:])
         done += number * width
-        if done == lags or (number and np.linalg.norm(leap) < _FADED ** (1 / number)):
+        has_faded = number > 0 and np.linalg.norm(leap) < _FADED ** (1 / number)
+        if done == lags or has_faded:
             return
         with np.errstate(over="ignore", invalid="ignore"):
             x = next(stream)

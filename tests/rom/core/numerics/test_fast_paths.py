@@ -24,10 +24,24 @@ def test_blocks_of_time(seed, n, p, steps):
     )
     expected = trajectory(box, inputs, initial)
     close = {"atol": 1e-11 * np.abs(expected).max(), "rtol": 0}
-    with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(recurrence, "_CHUNK_ENTRIES", 1)  # so that long runs take several chunks
-        assert_allclose(recurrence.advance(box.a, box.b, initial, inputs), expected, **close)
-        some, stride = recurrence.skim(box.a, box.b, initial, inputs, 20)
+    assert_allclose(recurrence.advance(box.a, box.b, initial, inputs), expected, **close)
+    some, stride = recurrence.skim(box.a, box.b, initial, inputs, 20)
+    assert_allclose(some, expected[:, ::stride], **close)
+
+
+def test_a_run_of_several_chunks():
+    rng = np.random.default_rng(0)
+    box = random_system(rng, 3, 600, 0.999)  # so many inputs make a chunk short
+    initial = rng.normal(size=3)
+    inputs = rng.normal(size=(600, 15_001))
+    expected = trajectory(box, inputs, initial)
+    close = {"atol": 1e-11 * np.abs(expected).max(), "rtol": 0}
+    model = recurrence.Recurrence(box.a, box.b)
+    chunks = [chunk.rows[:, :3].copy() for chunk in model.chunks(initial, inputs)]
+    assert len(chunks) > 8
+    assert_allclose(np.vstack(chunks).T, expected, **close)
+    assert_allclose(model.advance(initial, inputs), expected, **close)
+    some, stride = recurrence.skim(box.a, box.b, initial, inputs, 20)
     assert_allclose(some, expected[:, ::stride], **close)
 
 
