@@ -7,16 +7,8 @@ States and their errors are in the unit of the field, and each input is in its o
 from .algorithm import Estimate, LearnedModel, offline, online
 from .bounds import output_bound, state_bound
 from .inference import ResidualOperators, infer_operators, infer_residual_operators
-from .sampling import (
-    Reprojection,
-    pod,
-    power_norms,
-    probability_lower_bound,
-    reproject,
-    reproject_orders,
-    sample_growth,
-    snapshots,
-)
+from .powers import power_norms, probability_lower_bound, sample_growth
+from .runs import Reprojection, pod, reproject, reproject_orders, snapshots
 
 __all__ = [
     "Estimate",

@@ -2,18 +2,27 @@
 
 from __future__ import annotations
 
+import warnings
 from collections.abc import Iterable
 from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from rom.core.numerics import advance
+from rom.core.numerics import advance, row_norms
 from rom.core.problems import Array, BlackBox, input_array, state_vector
 
 from .bounds import state_bound
-from .inference import ResidualOperators, infer_operators, infer_residual_operators
-from .sampling import pod, probability_lower_bound, reproject, sample_growth
+from .inference import (
+    ResidualOperators,
+    departure_from_galerkin,
+    infer_operators,
+    infer_residual_operators,
+)
+from .powers import probability_lower_bound, sample_growth
+from .runs import pod, reproject
+
+_ROUND_OFF = 1e-9  # of the state: two ways to the Galerkin model differ by less in a step
 
 
 @dataclass(frozen=True, eq=False)
@@ -158,14 +167,33 @@ def online(
     ------
     ValueError
         If a shape is wrong, ξ covers fewer than K steps, or the reduced model overflows.
+
+    Warns
+    -----
+    UserWarning
+        If `model.A` and `model.B` are not the Galerkin model that the residual operators belong to.
+        The paper's estimator does not cover them, so the residual gets the term that it lacks.
     """
+    departure = departure_from_galerkin(model.residual_operators, model.A, model.B)
     inputs = input_array(inputs, model.B.shape[1])
     initial = state_vector(initial, len(model.basis))
     reduced = advance(model.A, model.B, model.basis.T @ initial, inputs)
     with np.errstate(over="ignore", invalid="ignore"):
-        residual_norms = model.residual_operators.norms(reduced, inputs)
+        # The paper's residual is orthogonal to the basis. Other operators add a part within it.
+        outside = model.residual_operators.norms(reduced, inputs)
+        within = np.zeros_like(outside)
+        if departure.any():
+            within = row_norms((departure @ np.vstack([reduced[:, :-1], inputs])).T)
+        residual_norms = np.hypot(outside, within)
     if not np.isfinite(residual_norms).all():
         raise ValueError("the reduced model is unstable and overflows: choose another order")
+    if within.any() and within.max() > _ROUND_OFF * row_norms(reduced.T).max():
+        warnings.warn(
+            "A and B are not the Galerkin model that the residual operators belong to, which the "
+            f"paper's estimator assumes: their steps differ by up to {within.max():.1e}. That is "
+            "added to the residual, so the bound holds, but it is not the paper's.",
+            stacklevel=2,
+        )
     initial_error = float(np.linalg.norm(initial - model.basis @ reduced[:, 0]))
     growth = np.ones(reduced.shape[1]) if deterministic else model.growth
     return Estimate(reduced, residual_norms, state_bound(growth, residual_norms, initial_error))

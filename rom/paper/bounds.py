@@ -49,6 +49,7 @@ def state_bound(growth: ArrayLike, residual_norms: ArrayLike, initial_error: flo
             f"the prediction has {len(residuals)} steps, but ξ covers only {len(growth) - 1}: "
             f"shorten it, or sample ξ for steps={len(residuals)}"
         )
+    # `growth` is c, and `terms[l]` is the error that enters at step l.
     terms = np.concatenate([[real_array(initial_error, "initial_error")], residuals])
     if min(terms.min(), growth.min()) < 0:
         raise ValueError("growth, residual_norms and initial_error are norms: none may be negative")

@@ -11,7 +11,7 @@ from scipy.linalg.lapack import dgeqrt
 from rom.core.numerics import triangle
 from rom.core.problems import Array
 
-from .sampling import Reprojection
+from .runs import Reprojection
 
 _RANK_TOLERANCE = 1e-13
 
@@ -39,10 +39,8 @@ def infer_operators(*runs: Reprojection) -> tuple[Array, Array]:
     data = _data_matrix(runs)
     _require_samples(len(data), data.shape[1], "operator inference", "n + p")
     white, whitener = _whitened(data)
-    targets = np.hstack([run.states[:, 1:] for run in runs])
-    operators = (targets @ white) @ whitener
-    operators += ((targets - operators @ data.T) @ white) @ whitener  # one step of refinement
-    n = len(targets)
+    operators = _galerkin_operators(runs, data, white, whitener)
+    n = len(operators)
     return operators[:, :n], operators[:, n:]
 
 
@@ -64,10 +62,11 @@ class ResidualOperators:
     M2: Array
     M3: Array
     _whitener: Array
-    _form: Array
+    _form: Array  # S, in whitened coordinates
+    _galerkin: Array  # [Ã, B̃] of the runs that S was learned from
 
     def norms(self, states: Array, inputs: Array) -> Array:
-        """Compute the norms of the residuals of a reduced run.
+        """Compute the norms of the residuals of a run of the Galerkin model.
 
         The paper's formula for ‖r‖² subtracts terms of size ‖w̃‖². They are cancelled here
         beforehand, which leaves `zᵀ S z` with `z = [w̃[k]; g[k+1]]`. A negative value can only be
@@ -136,9 +135,31 @@ def infer_residual_operators(a: Array, b: Array, *runs: Reprojection) -> Residua
     form[i, j] = entries / 2
     form += form.T
 
-    reduced = np.hstack([a, b])
-    full = whitener.T @ form @ whitener + reduced.T @ reduced
-    return ResidualOperators(full[:n, :n], full[n:, n:], full[n:, :n], whitener, form)
+    # ‖r̄‖ is what the projection dropped, so S belongs to the runs' own operators, whatever a and b.
+    galerkin = _galerkin_operators(runs, data, white, whitener)
+    full = whitener.T @ form @ whitener + galerkin.T @ galerkin
+    return ResidualOperators(full[:n, :n], full[n:, n:], full[n:, :n], whitener, form, galerkin)
+
+
+def departure_from_galerkin(residual_operators: ResidualOperators, a: Array, b: Array) -> Array:
+    """`[a, b] - [Ã, B̃]`, where Ã and B̃ are the Galerkin model that the residuals belong to."""
+    p, n = residual_operators.M3.shape
+    if np.shape(a) != (n, n) or np.shape(b) != (n, p):
+        raise ValueError(
+            f"the residual operators belong to a model of order {n} with {p} inputs, but A and B "
+            f"have shapes {np.shape(a)} and {np.shape(b)}"
+        )
+    return np.hstack([a, b]) - residual_operators._galerkin
+
+
+def _galerkin_operators(
+    runs: Sequence[Reprojection], data: Array, white: Array, whitener: Array
+) -> Array:
+    """[Ã, B̃], by least squares with one step of refinement."""
+    targets = np.hstack([run.states[:, 1:] for run in runs])
+    operators = (targets @ white) @ whitener
+    operators += ((targets - operators @ data.T) @ white) @ whitener
+    return operators
 
 
 def _data_matrix(runs: Sequence[Reprojection]) -> Array:

@@ -3,8 +3,8 @@ import pytest
 from numpy.testing import assert_allclose
 
 from rom import paper
-from rom.paper.sampling.powers import power_norms
-from rom.paper.sampling.runs import reproject_orders
+from rom.paper.powers import power_norms
+from rom.paper.runs import reproject_orders
 from support import operators, trajectory
 
 ORDER = 10

@@ -1,3 +1,5 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from hypothesis import given
@@ -7,8 +9,8 @@ from scipy.stats import binom, chi2
 
 import fom
 from rom import paper
-from rom.paper.sampling.powers import power_norms
-from rom.paper.sampling.runs import reproject_orders
+from rom.paper.powers import power_norms
+from rom.paper.runs import reproject_orders
 from support import DenseBox, operators, random_system, trajectory, unseen
 
 
@@ -91,6 +93,43 @@ def test_the_bound_lies_above_the_error_at_every_step(seed, n, p, order, from_re
     error = trajectory(box, inputs, initial) - model.basis @ run.reduced
     assert (np.linalg.norm(error, axis=0) <= run.bound).all()
     assert (np.linalg.norm(c @ error, axis=0) <= paper.output_bound(c, run.bound)).all()
+
+
+@pytest.mark.parametrize("change", [1e-6, 1e-3, 0.3])
+@pytest.mark.parametrize("changed", ["A", "B"])
+@pytest.mark.parametrize("learned_anew", [False, True])
+def test_other_operators_get_a_warning_and_their_true_residual(rng, change, changed, learned_anew):
+    box = random_system(rng, 12, 2)
+    v = orthonormal(rng, 12, 4)
+    data = paper.reproject(box, v, rng.normal(size=(2, 80)))
+    a, b = paper.infer_operators(data)
+    growth = np.array([np.linalg.norm(np.linalg.matrix_power(box.a, k), 2) for k in range(41)])
+    model = paper.LearnedModel(v, a, b, paper.infer_residual_operators(a, b, data), growth, 1.0)
+    model = replace(model, **{changed: (1 - change) * getattr(model, changed)})
+    if learned_anew:
+        anew = paper.infer_residual_operators(model.A, model.B, data)
+        assert_allclose(anew.M3, box.b.T @ box.a @ v, atol=1e-9)
+        model = replace(model, residual_operators=anew)
+
+    inputs = unseen(2, 40)
+    with pytest.warns(UserWarning, match="not the Galerkin model"):
+        run = paper.online(model, inputs)
+    residuals = box.a @ v @ run.reduced[:, :-1] + box.b @ inputs - v @ run.reduced[:, 1:]
+    assert_allclose(run.residual_norms, np.linalg.norm(residuals, axis=0), rtol=1e-9)
+    assert (np.linalg.norm(trajectory(box, inputs) - v @ run.reduced, axis=0) <= run.bound).all()
+
+
+@pytest.mark.filterwarnings("error")
+def test_the_intrusive_operators_are_the_models_own(rod, rng):
+    inputs = unseen(1, 500)
+    snapshots = trajectory(rod, inputs)
+    model = paper.offline(rod, snapshots, 10, rng.normal(size=500), steps=500, samples=25, rng=rng)
+    v = model.basis
+    intrusive = replace(model, A=v.T @ rod.a @ v, B=v.T @ rod.b)
+    expected = paper.online(model, inputs).bound
+    assert_allclose(paper.online(intrusive, inputs).bound, expected, rtol=1e-4)
+    with pytest.raises(ValueError, match="belong to a model of order 10"):
+        paper.online(replace(model, basis=v[:, :3], A=model.A[:3, :3], B=model.B[:3]), inputs)
 
 
 def test_the_bound_is_a_convolution():

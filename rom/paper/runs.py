@@ -79,11 +79,13 @@ def pod(snapshots: Array | Iterable[ArrayLike], order: int) -> Array:
     order = count(order, "order")
     span = None
     largest = 0.0
-    for given in [snapshots] if isinstance(snapshots, np.ndarray) else snapshots:
+    given_pieces = [snapshots] if isinstance(snapshots, np.ndarray) else snapshots
+    for given in given_pieces:
         piece = real_array(given, "snapshots")
         if piece.ndim != 2 or (span and len(piece) != span.vectors.shape[1]):
             raise ValueError(f"all pieces of snapshots must have shape (N, k), not {piece.shape}")
-        span = span or Span(len(piece))
+        if span is None:
+            span = Span(len(piece))
         largest = max(largest, row_norms(piece.T).max(initial=0))
         span.add(piece.T, _NEGLIGIBLE * largest)
 

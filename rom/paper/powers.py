@@ -131,12 +131,12 @@ def power_norms(
     firsts = np.cumsum([0, *map(len, sets)])[:-1]
     norms = np.ones(count(steps, "steps") + 1)
     growth = np.ones((len(sets), steps + 1))
-    block = np.eye(n_states)
-    samples = np.vstack([np.empty((0, n_states)), *sets]).T
+    block = np.eye(n_states)  # Yᵀ
+    samples = np.vstack([np.empty((0, n_states)), *sets]).T  # C z, for every z
     starts = samples.T
     done = 0
-    compressed = _FIRST_COMPRESSION
-    plain = 0
+    compressed = _FIRST_COMPRESSION  # the step at which the rank was last lowered
+    plain = 0  # the steps for which the samples are run one by one
 
     def largest_in_each_set(squares: Array) -> Array:
         return np.sqrt(np.abs(np.maximum.reduceat(squares, firsts, axis=1))).T
@@ -148,7 +148,8 @@ def power_norms(
         states = _free_runs(box, block, length)
         now = slice(done + 1, done + length + 1)
         if rank > _LARGE:  # the samples are then cheaper to step than to mix: see below
-            norms[now] = _norm_of_large(states[:, :, 0], norms[1] * norms[done] if done else None)
+            bound = norms[1] * norms[done] if done else None
+            norms[now] = _norm_of_large(states[:, :, 0], bound)
             plain = done + 1
         else:
             grams = gram_matrices(states)
@@ -206,7 +207,7 @@ def _norm_of_large(block: Array, bound: float | None) -> float:
 
 def _quadratic_forms(grams: Array, samples: Array) -> Array:
     """`zᵀ G z` for each of `grams` (k, r, r) and each column z of `samples` (r, M): (k, M)."""
-    (length, rank, _) = grams.shape
+    length, rank, _ = grams.shape
     width = samples.shape[1]
     if length < rank:
         images = (grams.reshape(-1, rank) @ samples).reshape(length, rank, width)
