@@ -72,7 +72,8 @@ def notes(
 
 def remedy(goal: Goal, least: Array, measured: Measured, seen: Survey) -> str:
     """What limits the accuracy, and what would meet the goal."""
-    excess = float(np.max(least / (goal.tol if goal.max_error is None else goal.max_error)))
+    asked = goal.tol if goal.max_error is None else goal.max_error
+    excess = float(np.max(least / np.maximum(asked, 1e-200)))  # a smaller goal would overflow it
     if not math.isfinite(excess):
         return "The responses have not settled, or the training inputs outlast them: record longer."
     if goal.limits and measured.main.margin.is_mostly_tail(goal.limits):

@@ -15,6 +15,9 @@ from .choice import lowest_order, sorted_directions
 
 DEFAULT_TOL = 1e-3
 _ROOM = 1.05
+# Residuals are measured in units of the allowed error, so a smaller one would overflow their
+# squares. It only guides the search: the model is judged by the goal itself.
+_LEAST_ALLOWED = 1e-100
 _AHEAD = 100  # sorted basis vectors, which are enough to judge a small model roughly
 # These two bring the package from order 36 to below 30.
 _SORTINGS = 4
@@ -52,10 +55,10 @@ class Task:
     def allowed(self, pair: Pair) -> Array:
         """The error that each output may have at these parameters. An order starts from `tol`."""
         if self.goal.max_error is not None:
-            return self.goal.max_error
+            return np.maximum(self.goal.max_error, _LEAST_ALLOWED)
         change = pair.largest_change(combined(self.direct, pair.values)) or 1.0
         tol = DEFAULT_TOL if self.goal.order else self.goal.tol
-        return np.full(len(pair.system.regions), tol * change)
+        return np.full(len(pair.system.regions), max(tol * change, _LEAST_ALLOWED))
 
     def sorted(self, system: GalerkinModel, margin: EnergyMargin) -> Sorted:
         """Sort the basis, and find an order that should do.
