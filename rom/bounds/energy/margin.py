@@ -9,8 +9,15 @@ all ranges, and let α(θ) be at most the smallest eigenvalue of K(θ) against M
 
     |c e[k]|²  ≤  c K(θ)⁻¹ cᵀ · Σ_l γ[l] ‖r[k-1-l]‖²,     where γ[l] ≥ (1 - a) aˡ for all such a.
 
-Our γ is the sum of those weights over a ladder of rates α, 4α, 16α, …, which lies above each one in
-between. So the sum is a few running means, and at most their number times the largest ‖r‖².
+Our γ is the sum of those weights over a ladder of rates α, 4α, 16α, …. So the sum over l is a few
+running means, and at most their number times the largest ‖r‖². That γ is large enough:
+
+1. The weight of a rate λ is a mean of `f(λt) / t` over t, with `f(s) = s exp(-s)` and a gamma
+   distribution that is the same for all λ. So we need `f(λt) ≤ f(s) + f(4s)` for `s ≤ λt ≤ 4s`.
+2. f rises to 1/e at 1, and then falls. So one of the two rungs is enough, unless ¼ < s < 1.
+3. There the sum is above `f(¼) + f(2) > 1/e` up to s = ½, and above `f(½) + f(4) > 1/e` from there.
+
+Beyond a rung of 1/dt, all weights fall with λ but that of l = 0, which an infinite rung covers.
 
 **Parameters that change.** Multiply the step by e[k+1], and let E[k] bound `eᵀ M e`. For any θ[k],
 
@@ -36,7 +43,7 @@ from .system import combined, weights
 # direction. Dense algebra adds a little that does not depend on the condition number.
 ROUND_OFF = float(np.finfo(float).eps)
 _DENSE = 1e4
-_RUNG = 4.0  # above 8, the ladder would dip below the weights of a rate between two rungs
+_RUNG = 4.0  # the ratio of two rungs, for which the docstring proves the ladder
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,34 +61,46 @@ class EnergyMargin:
     norms: Array  # (a, d + 1, channels): √(c K⁻¹ cᵀ) for each term of c
     step_norms: Array  # (d + 1, channels): √(c (M + dt K₋)⁻¹ cᵀ)
     fastest: float  # no mode of the full model has a higher rate, in 1/s
-    conditions: Array  # (a,): the condition number of a time step, in the units of each row
+    conditions: Array  # (a,): κ, the condition number of K in the units of each row of a step
     input_sizes: Array  # (c,): the norm, in those units, of the field that each input sets
 
     def rate(self, values: Array) -> Array:
         """α at the parameters' `values` (d, K): (K,)."""
-        return (self._shares(values) * self.slowest[:, None]).max(axis=0)
+        s = self._shares(values)
+        return (s * self.slowest[:, None]).max(axis=0)
 
     def norms_at(self, values: Array) -> Array:
         """Bound √(c K⁻¹ cᵀ) in each channel, at the parameters' `values` (d,)."""
-        shares = self._shares(values[:, None])
-        useful = shares[:, 0] > 0
-        return (np.abs(weights(values)) @ self.norms[useful] / np.sqrt(shares[useful])).min(axis=0)
+        s = self._shares(values[:, None])
+        useful = s[:, 0] > 0
+        at_anchors = np.abs(weights(values)) @ self.norms[useful]
+        return (at_anchors / np.sqrt(s[useful])).min(axis=0)
 
-    def round_off(self, values: Array, state_norms: Array | float, inputs: Array) -> Array:
+    def round_off(
+        self, values: Array, state_norms: Array | float, inputs: Array, products: Array | float
+    ) -> Array:
         """What round-off adds to ‖r‖ (K,), for parameters (d, K), norms in K and inputs (c, K).
 
-        With the rows' sizes D, round-off leaves a residual of up to `ε D |w|`. Its norm is at most
-        `ε √condition ‖w‖_D`, and `‖w‖_D ≤ √condition ‖w‖_K`. The condition number is an estimate.
+        In the full equations, whose rows have the sizes D, it leaves a residual of up to `ε D |w|`.
+        With the condition number κ, its norm is at most `ε √κ ‖w‖_D`. The states' part of `‖w‖_D`
+        is at most `√κ ‖w‖_K`. κ is an estimate.
+
+        The reference model's basis mixes all nodes, so its stiffest term blurs every entry of its
+        K. That leaves ε times the `products` that `GalerkinModel.products` gives. Their norm is at
+        most 1/√α times as large.
         """
-        conditions = _DENSE + 1 / (self._shares(values) / self.conditions[:, None]).max(axis=0)
-        of_inputs = np.sqrt(conditions) * (self.input_sizes @ np.abs(inputs))
-        return ROUND_OFF * (conditions * state_norms + of_inputs)
+        kappa = _DENSE + self._condition(values)
+        of_states = kappa * state_norms
+        of_inputs = np.sqrt(kappa) * (self.input_sizes @ np.abs(inputs))
+        of_mixing = products / np.sqrt(self.rate(values))
+        return ROUND_OFF * (of_states + of_inputs + of_mixing)
 
     def ladder(self, values: Array, dt: float | None) -> Array:
         """The rates, in 1/s, whose weights add up to γ. `dt` is None for a bound exact in time."""
-        slowest = float(self.rate(values[:, None])[0])
+        alpha = float(self.rate(values[:, None])[0])
         top = self.fastest if dt is None else 1 / dt
-        rates = slowest * _RUNG ** np.arange(1 + max(0, math.ceil(math.log(top / slowest, _RUNG))))
+        rungs = 1 + max(0, math.ceil(math.log(top / alpha, _RUNG)))
+        rates = alpha * _RUNG ** np.arange(rungs)
         return rates if dt is None else np.append(rates, np.inf)
 
     def rotated(self, directions: Array) -> "EnergyMargin":
@@ -102,42 +121,56 @@ class EnergyMargin:
             anchors=np.empty((1, 0)),
             slowest=self.rate(values[:, None]),
             norms=self.norms_at(values)[None, None],
-            conditions=1 / (self._shares(values[:, None]).T / self.conditions).max(axis=1),
+            conditions=self._condition(values[:, None]),
             step_norms=(np.abs(weights(values)) @ self.step_norms)[None],
         )
+
+    def _condition(self, values: Array) -> Array:
+        """κ at the parameters' `values` (d, K): (K,)."""
+        s = self._shares(values)
+        return 1 / (s / self.conditions[:, None]).max(axis=0)
 
     def _shares(self, values: Array) -> Array:
         """s for each anchor and each column of `values`: (a, K)."""
         ways = (self.anchors - self.anchors[0])[:, :, None]
         gone = values - self.anchors[0][:, None]
-        return np.where(ways > 0, gone / np.where(ways > 0, ways, 1), 1).min(axis=1, initial=1)
+        each = np.where(ways > 0, gone / np.where(ways > 0, ways, 1), 1)
+        return each.min(axis=1, initial=1)
 
 
 class RunningMargin:
-    """The margin along one run, a stretch at a time. It keeps only the running means."""
+    """The margin along one run, a stretch at a time. It keeps only the running means, and E."""
 
     def __init__(self, margin: EnergyMargin, dt: float, before: float) -> None:
         """‖r‖ was `before` for all earlier time. Any parameters that `margin` has may change."""
         self._margin = margin
         self._dt = dt
-        self._energy = before**2 / margin.slowest[0]
-        self._keep = 1 / (1 + dt * margin.ladder(margin.anchors[0], dt))
-        self._means = np.full(len(self._keep), before**2)
+        self._E = before**2 / margin.slowest[0]
+        self._a = 1 / (1 + dt * margin.ladder(margin.anchors[0], dt))  # of each rung
+        self._means = np.full(len(self._a), before**2)  # Σ_l (1 - a) aˡ ‖r[k-1-l]‖²
 
     def advance(self, residuals: Array, values: Array) -> Array:
         """The margins (channels, k) after steps with these ‖r‖ (k,) and parameters (d, k)."""
+        if len(values):
+            return self._while_changing(residuals, values)
+        return self._while_constant(residuals)
+
+    def _while_constant(self, r: Array) -> Array:
         from scipy.signal import lfilter
 
-        if not len(values):
-            total = np.zeros(len(residuals))
-            for i, keep in enumerate(self._keep):
-                means = lfilter([1 - keep], [1, -keep], residuals**2, zi=[keep * self._means[i]])[0]
-                total = total + means
-                self._means[i] = means[-1]
-            return np.outer(self._margin.norms[0, 0], np.sqrt(total))
+        total = np.zeros(len(r))  # Σ_l γ[l] ‖r[k-1-l]‖²
+        for i, a in enumerate(self._a):
+            means = lfilter([1 - a], [1, -a], r**2, zi=[a * self._means[i]])[0]
+            total += means
+            self._means[i] = means[-1]
+        return np.outer(self._margin.norms[0, 0], np.sqrt(total))
 
-        totals = (self._dt * residuals**2).tolist()
-        for k, fading in enumerate((1 + self._dt * self._margin.rate(values)).tolist()):
-            totals[k] += self._energy
-            self._energy = totals[k] / fading
-        return self._margin.step_norms.T @ np.abs(weights(values)) * np.sqrt(totals)
+    def _while_changing(self, r: Array, theta: Array) -> Array:
+        dt = self._dt
+        alpha = self._margin.rate(theta)
+        totals = (dt * r**2).tolist()  # they become E[k] + dt ‖r[k]‖²
+        for k, divisor in enumerate((1 + dt * alpha).tolist()):
+            totals[k] += self._E
+            self._E = totals[k] / divisor
+        norms = self._margin.step_norms.T @ np.abs(weights(theta))
+        return norms * np.sqrt(totals)

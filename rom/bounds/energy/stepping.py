@@ -86,7 +86,8 @@ def _by_factors(system: GalerkinModel, dt: float) -> Stepper:
         for k, following in enumerate(states):
             if is_new[k]:
                 factor = cho_factor(combined(terms, values[:, k]).T, check_finite=False)[0]
-            state = following[:] = lapack.dpotrs(factor, state + following)[0]
+            state = lapack.dpotrs(factor, state + following)[0]
+            following[:] = state
         return states
 
     return Stepper(np.eye(system.size), advance)

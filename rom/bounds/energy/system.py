@@ -7,6 +7,7 @@ and positive definite, so the model is stable for every θ(t) and every time ste
 """
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -66,10 +67,26 @@ class GalerkinModel:
         """The rows of the linear outputs, and then those of the nodes."""
         return np.vstack([combined(self.rows, values), self.nodes])
 
+    def products(self, values: Array, lengths: Array | float) -> Array:
+        """Bound the 2-norm of `|K| |x|`, for parameters (d, K) and states x of these 2-norms.
+
+        The terms of `K x` are that large before they cancel, so round-off is a share of it.
+        """
+        return self._term_sizes @ np.abs(weights(values)) * lengths
+
+    @cached_property
+    def _term_sizes(self) -> Array:
+        return np.linalg.norm(self.stiffness, axis=(1, 2))
+
     def leading(self, n: int) -> "GalerkinModel":
         """The model on the first n basis vectors."""
-        parts = self.stiffness[:, :n, :n], self.loads[:, :n], self.rows[:, :, :n], self.nodes[:, :n]
-        return GalerkinModel(*parts, self.extremes)
+        return replace(
+            self,
+            stiffness=self.stiffness[:, :n, :n],
+            loads=self.loads[:, :n],
+            rows=self.rows[:, :, :n],
+            nodes=self.nodes[:, :n],
+        )
 
     def rotated(self, directions: Array) -> "GalerkinModel":
         """The model on the basis `U directions`, for orthonormal columns."""
@@ -83,9 +100,12 @@ class GalerkinModel:
 
     def at(self, values: Array) -> "GalerkinModel":
         """The model with its parameters fixed."""
-        terms = self.stiffness, self.loads, self.rows
-        stiffness, loads, rows = (combined(x, values)[None] for x in terms)
-        return replace(self, stiffness=stiffness, loads=loads, rows=rows)
+        return replace(
+            self,
+            stiffness=combined(self.stiffness, values)[None],
+            loads=combined(self.loads, values)[None],
+            rows=combined(self.rows, values)[None],
+        )
 
     def modes(self, values: Array) -> Modes:
         """Diagonalize the model at these parameters.

@@ -121,8 +121,11 @@ class Pair:
 
     def round_off(self, largest: Array) -> float:
         """The most that round-off adds to the residual, under inputs up to `largest` (c,)."""
-        state = np.linalg.norm(np.abs(self.modes.gains) @ largest)  # a mode is a mean of its input
-        return float(self.margin.round_off(self.values[:, None], float(state), largest[:, None])[0])
+        modes = np.abs(self.modes.gains) @ largest  # a mode is a mean of its input
+        values = self.values[:, None]
+        state = float(np.linalg.norm(modes))
+        products = self.system.products(values, np.sqrt(self.modes.times @ modes**2))
+        return float(self.margin.round_off(values, state, largest[:, None], products)[0])
 
     def _gains(self, modes: Modes) -> Array:
         """The gains of all centres together, and then those of each radius."""

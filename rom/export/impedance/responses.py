@@ -76,7 +76,9 @@ class StepResponses:
         paths = variation(residual, edges, None, as_vector=True)[0, :, 1:]
         ends = residual.sums(-np.expm1(-np.outer(curves.rates, edges[1:]))) + on_inputs[:, :, None]
         sizes = np.linalg.norm(curves.gains, axis=0)  # no state of a step response is larger
-        round_off = margin.round_off(np.empty((0, 1)), sizes, np.eye(p + 1, p))
+        lengths = np.sqrt(self.modes.times @ curves.gains**2)
+        products = self.system.products(np.empty((0, 1)), lengths)
+        round_off = margin.round_off(np.empty((0, 1)), sizes, np.eye(p + 1, p), products)
         ends = np.linalg.norm(ends, axis=0) + round_off[:, None]
         largest = (ends[:, :-1] + ends[:, 1:] + paths) / 2
 

@@ -56,7 +56,11 @@ class NetworkPrediction(Series):
             If the run has no such step.
         """
         reduced, inputs = np.split(self._chosen(self._coordinates, steps), [self._order])
-        return self._parts.basis[:, : self._order] @ reduced + self._parts.lift @ inputs
+        field = self._parts.basis[:, : self._order] @ reduced + self._parts.lift @ inputs
+        if not self._case.is_steady:  # `lift` has the nodes of a stiff film as after the start
+            is_start = np.arange(self._coordinates.shape[1])[None] == 0
+            np.copyto(field, self._case.start, where=self._chosen(1.0 * is_start, steps) > 0)
+        return field
 
     @only_numpys_threads()
     def field_error(self) -> Array:

@@ -46,8 +46,9 @@ def stretches(
     """Step the models of these orders side by side. The first stretch is the start alone."""
     if case.start and not case.is_steady and not parts.lift[:, -1].all():
         raise ValueError(
-            "rows of this problem's matrices hold some nodes at zero, so it has no uniform start "
-            f'of {case.start:g}: start from zero, or from "steady"'
+            "rows of this problem's matrices or a huge film hold some nodes at zero, so it has no "
+            f'uniform start of {case.start:g}: start from zero, or from "steady", or hold them '
+            "by an input"
         )
     steppers = [parts.stepper(order, dt, case.span) for order in orders]
     first, values = case.stretch(slice(1))
@@ -85,7 +86,7 @@ def results(parts: Parts, order: int, dt: float, case: Case) -> Iterator[Results
     at_start = whole.values[:, 0]
     running = RunningMargin(parts.margin, dt, before)
     # A uniform start is exact, but the solver reads its outputs with round-off.
-    reading = parts.margin.round_off(whole.values, 0.0, whole.inputs)[0]
+    reading = parts.margin.round_off(whole.values, 0.0, whole.inputs, 0.0)[0]
     margins = parts.margin.norms_at(at_start)[:, None] * max(before, reading)
     last = whole.inputs
     is_start = True
@@ -101,6 +102,11 @@ def results(parts: Parts, order: int, dt: float, case: Case) -> Iterator[Results
             direct = _terms(*first)
             sizes = sizes + _terms(*map(np.abs, first))
         outputs, theirs = read(small, whole, direct)
+        if is_start and not case.is_steady:  # even a node that a stiff film takes away at once
+            for output, sign, nodes in parts.system.extremes if len(outputs) else ():
+                region = case.start * (parts.nodes[nodes] >= 0)
+                outputs[output] = sign * (sign * region).max()
+                theirs[output] = outputs[output]
         errors = np.abs(theirs - outputs) + margins[1:]
         errors += EVALUATION * (np.abs(outputs) + sizes)
         yield Results(small, whole, outputs, errors, margins[0])
@@ -172,6 +178,9 @@ class _Residuals:
         m = parts.system.size
         self._margin = parts.margin
         shapes = parts.stepper(m, dt, case.span).shapes
+        self._system = parts.system
+        self._shapes = shapes
+        self._times = np.vecdot(shapes.T, shapes.T)  # of the modes, if the parameters are fixed
         self._stiffness = None
         on_states, on_inputs = np.split(parts.margin.residual, [m], axis=2)
         self._factor = np.concatenate([on_states @ shapes, on_inputs], axis=2)
@@ -187,9 +196,12 @@ class _Residuals:
         columns = np.hstack([coordinates, inputs.T]).T
         if self._stiffness is None:
             norms = row_norms(coordinates)
+            lengths = np.sqrt(coordinates**2 @ self._times)
             residuals = dtrmm(1, self._factor, columns, overwrite_b=1)
         else:
             forces = _terms(self._stiffness, coordinates.T, values)
             norms = np.sqrt(np.abs(np.vecdot(coordinates, forces.T)))
+            lengths = row_norms(coordinates @ self._shapes.T)
             residuals = _terms(self._factor, columns, values)
-        return row_norms(residuals.T) + self._margin.round_off(values, norms, inputs)
+        products = self._system.products(values, lengths)
+        return row_norms(residuals.T) + self._margin.round_off(values, norms, inputs, products)
