@@ -6,8 +6,7 @@ from .core.problems import BlackBox
 from .core.progress import Progress
 from .core.queries import CertificationError
 from .core.text import rounded_up
-from .model import Model, Prediction, Report
-from .model.network import Network, NetworkPrediction
+from .model import Model, Network, NetworkPrediction, Prediction, Report
 from .routes import Recording, check_goal, fit, learn, load, record, reduce
 from .verification import converge, varied_inputs, verify
 

@@ -64,15 +64,16 @@ def max_errors(words: Sequence[str], outputs: Sequence[str]) -> float | dict[str
     return named if common is None else dict.fromkeys(outputs, common) | named
 
 
-def fixed_values(words: Sequence[str]) -> dict[str, float]:
-    """Read each `--at`."""
+def fixed_values(words: Sequence[str], flag: str = "--at") -> dict[str, float]:
+    """Read words of the form NAME=number."""
     values: dict[str, float] = {}
     for word in words:
         name, _, number = word.rpartition("=")
+        name = name.strip()
         if name in values:
-            raise ValueError(f"--at is given twice for {name}")
+            raise ValueError(f"{flag} is given twice for {name}")
         try:
             values[name] = float(number if name else "")
         except ValueError:
-            raise ValueError(f"--at takes NAME=number, not {word!r}") from None
+            raise ValueError(f"{flag} takes NAME=number, not {word!r}") from None
     return values

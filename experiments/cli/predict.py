@@ -13,7 +13,7 @@ import fom
 import rom
 
 from ..output import check_table_name, write_table
-from .options import FILE, check_targets
+from .options import FILE, check_targets, fixed_values
 
 Run = rom.Prediction | rom.NetworkPrediction
 
@@ -21,7 +21,11 @@ Run = rom.Prediction | rom.NetworkPrediction
 @click.command()
 @click.argument("model_file", metavar="MODEL", type=FILE)
 @click.argument("table", type=FILE)
-@click.option("--initial", metavar="NUMBER|steady", help="A uniform start, or the steady state.")
+@click.option(
+    "--initial",
+    metavar="NUMBER|steady|NAME=VALUE,...",
+    help="A uniform start; or the steady state of the first step, or of these values.",
+)
 @click.option("--average", is_flag=True, help="Give each step the table's mean over that step.")
 @click.option("--out", type=FILE, default="result.csv", show_default=True, help="csv, tsv or xlsx.")
 @click.option("--plot", type=FILE, help="Draw the loads, outputs and bounds (png, pdf or svg).")
@@ -65,7 +69,8 @@ def predict(
         with warnings.catch_warnings(action="ignore"):  # the first run has given them
             write_fields(fields, run if every == 1 else predicted(every=every))
 
-    if isinstance(run, rom.Prediction) and (advice := _advice(model.report, run, initial)):
+    advice = _advice(model, run, initial)
+    if advice:
         warnings.warn(advice, stacklevel=1)
     click.echo("\n".join(_summary(run)))
     click.echo("Wrote " + ", ".join(str(path) for path in (out, plot, fields) if path))
@@ -76,7 +81,7 @@ def _summary(run: Run) -> Iterator[str]:
     labels = run.labels
     highest = run.highest
     line = f"Predicted {run.steps:,} steps"
-    if isinstance(run, rom.Prediction):
+    if "state_error_upper" in highest:
         line += f", with a state error of at most {rom.rounded_up(highest['state_error_upper'])}"
     elif not labels.outputs:
         line += f", with no node off by more than {rom.rounded_up(highest['field_error'])}"
@@ -102,21 +107,27 @@ def _bound(value: float) -> str:
     return f"{float(rom.rounded_up(value, 2)):g}"
 
 
-def _start(word: str | None) -> float | Literal["steady"] | None:
+def _start(word: str | None) -> float | Literal["steady"] | dict[str, float] | None:
     if word is None:
         return None
     if word.lower() == "steady":
         return "steady"
+    if "=" in word:
+        return fixed_values(word.split(","), "--initial")
     try:
         return float(word)
     except ValueError:
-        raise ValueError(f"--initial takes a number or steady, not {word!r}") from None
+        raise ValueError(f"--initial takes a number, steady or NAME=VALUE, not {word!r}") from None
 
 
-def _advice(report: rom.Report, run: rom.Prediction, initial: str | None) -> str | None:
-    """What to do about bounds that are both wide apart and above round-off."""
-    largest, lower = (run.highest[f"state_error_{x}"] for x in ("upper", "lower"))
-    if report.is_fitted or largest <= 2 * lower:
+def _advice(model: rom.Model | rom.Network, run: Run, initial: str | None) -> str | None:
+    """What to do about a learned model's bounds, if they are wide apart and above round-off."""
+    is_learned = model._certificate.takes_any_start
+    if not (is_learned and isinstance(run, rom.Prediction) and "state_error_upper" in run.highest):
+        return None
+    report = model.report
+    largest = run.highest["state_error_upper"]
+    if largest <= 2 * run.highest["state_error_lower"]:
         return None
     if largest < 1e-7 * abs(run.states([0, -1])).max():
         return None

@@ -1,10 +1,25 @@
-"""Reference models, the margins that bound their own error, and the worst case of all inputs.
+"""A small model, a reference model, and a margin that bounds the reference model's own error.
 
 There are two theories of the margin. `observed` rests on runs of a solver, and `energy` on the
-symmetric equations themselves.
+equations themselves. Each gives a `Certificate`, which is all that the rest of `rom` sees.
 """
 
+from .case import Case
+from .certificate import BoundedRun, Certificate, WorstCase
+from .extremes import ExtremeReader
 from .limits import EVALUATION, Limits
 from .readout import ExtremeNodes, Outputs, Readout, one_step_later
 
-__all__ = ["EVALUATION", "ExtremeNodes", "Limits", "Outputs", "Readout", "one_step_later"]
+__all__ = [
+    "EVALUATION",
+    "BoundedRun",
+    "Case",
+    "Certificate",
+    "ExtremeNodes",
+    "ExtremeReader",
+    "Limits",
+    "Outputs",
+    "Readout",
+    "WorstCase",
+    "one_step_later",
+]

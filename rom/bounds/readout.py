@@ -32,6 +32,22 @@ class Readout:
         """The readout of other fields, such as combinations of these."""
         return Readout(change(self.rows), change(self.lagged), change(self.nodes), self.extremes)
 
+    def joined(self, other: "Readout") -> "Readout":
+        """The readout of these fields, and then of the other's."""
+        return Readout(
+            np.hstack([self.rows, other.rows]),
+            np.hstack([self.lagged, other.lagged]),
+            np.hstack([self.nodes, other.nodes]),
+            self.extremes,
+        )
+
+    def sizes(self) -> Array:
+        """The most that each field gives to each output, in magnitude: (q, k)."""
+        sizes = np.abs(self.rows) + np.abs(self.lagged)
+        for output, _, nodes in self.extremes:
+            sizes[output] = np.abs(self.nodes[nodes]).max(axis=0)
+        return sizes
+
     def linear(self, coordinates: Array) -> Array:
         """The linear outputs (q, K + 1) of a run with these leading coordinates (n, K + 1)."""
         n = len(coordinates)

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .problems import Array, Labels, checked_range, real_array
+from .problems import Array, Labels, Parameter, checked_range, real_array
 
 Ranges = Mapping[str, ArrayLike] | ArrayLike
 
@@ -31,6 +31,30 @@ def with_ranges(labels: Labels, given: Ranges | None, training: Sequence[Array] 
             replace(each, range=checked_range(each.default if span is None else span, each.name))
         )
     return replace(labels, inputs=tuple(inputs))
+
+
+def narrowed(labels: Labels, ranges: Ranges | None) -> tuple[Labels, Ranges | None]:
+    """Apply those of `ranges` that name parameters, and return the others, which are of inputs."""
+    if not labels.parameters or not isinstance(ranges, Mapping):
+        return labels, ranges
+    names = [*labels.input_names, *labels.parameter_names]
+    unknown = [name for name in ranges if name not in names]
+    if unknown:
+        raise ValueError(
+            f"ranges: no input or parameter is called {unknown[0]!r}; there are {names}"
+        )
+
+    def narrow(each: Parameter) -> Parameter:
+        low, high = checked_range(ranges.get(each.name, each.range), each.name)
+        if low < each.range[0] or high > each.range[1]:
+            raise ValueError(
+                f"ranges may only narrow the parameter {each.name!r}, whose range is "
+                f"{each.range[0]:g} to {each.range[1]:g}, but asks for {low:g} to {high:g}"
+            )
+        return replace(each, range=(low, high), default=min(max(each.default, low), high))
+
+    others = {name: span for name, span in ranges.items() if name in labels.input_names}
+    return replace(labels, parameters=tuple(map(narrow, labels.parameters))), others or None
 
 
 def range_array(labels: Labels) -> Array:

@@ -1,62 +1,120 @@
-"""A run of a model, with its bounds."""
+"""A run of a model with its bounds: its rows, its peaks, its field and its envelope."""
 
 from __future__ import annotations
 
-from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from collections.abc import Iterable, Iterator
+from datetime import datetime
+from functools import cached_property
+from itertools import chain
+from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import ArrayLike, NDArray
 
-from rom.bounds import EVALUATION, Readout
-from rom.bounds.observed import Comparison, Follower, Reduction
-from rom.core.numerics import row_norms
-from rom.core.problems import Array, Labels
+from rom.bounds import Case, Certificate
+from rom.core.numerics import only_numpys_threads
+from rom.core.problems import Array, Labels, count
 from rom.core.text import rounded_up
-from rom.tables import STRETCH, spans
+from rom.tables import spans
 
-from .case import Case
-from .frame import Baseline, Frame, drift_run
-from .series import Series, Steps, Tally, signs_of, thinned
+Steps = int | slice | ArrayLike | None
 
-_ENTRIES = 2**17
+NO_FIELD = "the model has no field, since it was given no basis: it has only its outputs"
 
 
-@dataclass(frozen=True, eq=False)
-class _Layer:
-    """One term of the predicted field: `basis @ coordinates`."""
+class Peak(NamedTuple):
+    """The highest value of an output over all steps, or the lowest for a `min`."""
 
-    basis: Array  # (N, k)
-    readout: Readout  # of at least those k fields
-    coordinates: Array  # (k, K + 1)
+    value: float
+    error: float  # the true peak is within this, even if it comes at another time
+    time: float  # when the value is first reached
+    date: datetime | None
+    is_lowest: bool
 
 
-@dataclass(frozen=True, eq=False, repr=False)
-class Prediction(Series):
-    """A run of a model, with bounds that hold at every step. Column 0 is the start.
+class Envelope(NamedTuple):
+    """A run in b groups of steps. Each array (2, rows, b) has their lowest and highest values."""
 
-    It keeps the outputs and the bounds. The states of a long run are computed when asked for.
-    `lower` and `upper` are 0 and infinity where an unstable model overflows.
+    time: Array  # (b,): of each group's last step
+    dates: NDArray[Any] | None
+    inputs: Array  # and then the parameters. The start counts as having those of the first step
+    outputs: Array
+    output_error: Array
+    state_error: Array  # the remaining columns of the table
+
+
+class _Tally:
+    """The extremes of a run's results, gathered a stretch at a time."""
+
+    def __init__(self, certificate: Certificate, q: int) -> None:
+        self.signs = np.ones(q)  # -1 for a `min`, whose peak is its lowest value
+        for each in certificate.extremes:
+            self.signs[each.output] = each.sign
+        self.peaks = np.full(q, -np.inf)
+        self.steps = np.zeros(q, int)  # at which each peak is first reached
+        self.ceilings = np.full(q, -np.inf)  # of each output plus its bound
+        self.highest: Any = -np.inf  # of each row
+        self._seen = 0
+
+    def add(self, results: Array) -> None:
+        """Take in the next columns."""
+        q = len(self.signs)
+        values = np.fmax(self.signs[:, None] * results[:q], -np.inf)  # NaN is no peak
+        peaks = values.max(axis=1)
+        self.steps = np.where(peaks > self.peaks, self._seen + values.argmax(axis=1), self.steps)
+        self.peaks = np.maximum(self.peaks, peaks)
+        self._seen += results.shape[1]
+        with np.errstate(over="ignore", invalid="ignore"):
+            self.ceilings = np.maximum(self.ceilings, (values + results[q : 2 * q]).max(axis=1))
+        self.highest = np.fmax(self.highest, np.fmax.reduce(results, axis=1))
+
+
+class BasePrediction:
+    """A run's results: a row for each output, one for each output's bound, and then any others.
+
+    It keeps those rows. The states of a long run are computed when they are first asked for.
     """
 
-    _main: Reduction
-    _frame: Frame
-    _case: Case
-    _known: list[_Layer]  # the terms of the field at the kept steps, once they are known
+    def __init__(self, certificate: Certificate, case: Case, every: int) -> None:
+        self._certificate = certificate
+        self._case = case
+        self._labels = case.labels
+        self._schedule = case.schedule
+        self._every = every
+        self._run = certificate.run(case)
+        self._tally = _Tally(certificate, len(self._labels.outputs)) if every > 1 else None
+        self._kept = self._thinned(self._results(), self._tally)
 
     @property
-    def lower(self) -> Array:
-        """The 2-norm of `true state - states()` is at least this (K + 1,)."""
-        return self._kept[-2]
+    def outputs(self) -> Array:
+        """The predicted outputs (q, K + 1), each in its own unit."""
+        return self._kept[: len(self._labels.outputs)]
 
     @property
-    def upper(self) -> Array:
-        """The 2-norm of `true state - states()` is at most this (K + 1,)."""
-        return self._kept[-1]
+    def output_error(self) -> Array:
+        """Each true output lies within this (q, K + 1) of `outputs`."""
+        q = len(self._labels.outputs)
+        return self._kept[q : 2 * q]
+
+    @property
+    def labels(self) -> Labels:
+        """The time step, the inputs, the outputs with their units, the start and the mesh."""
+        return self._labels
+
+    @property
+    def steps(self) -> int:
+        """The number K of steps. With `every`, arrays have fewer columns than K + 1."""
+        return self._schedule.steps
+
+    @property
+    def time(self) -> Array:
+        """The time of each state (K + 1,), or its number if the model has no time step."""
+        return self._dt * self._columns(self._every)
 
     @property
     def reduced(self) -> Array:
         """The small model's own states (n, K + 1)."""
-        return self._layers()[0].coordinates
+        return self._coordinates[: self._certificate.order]
 
     def states(self, steps: Steps = None) -> Array:
         """Build the predicted field on all nodes.
@@ -77,10 +135,16 @@ class Prediction(Series):
         Raises
         ------
         ValueError
-            If the run has no such step.
+            If the run has no such step, or the model has no field.
         """
-        first, *others = (x.basis @ self._chosen(x.coordinates, steps) for x in self._layers())
-        return sum(others, first)
+        self._need_a_field()
+        index: Any = slice(None) if steps is None else steps
+        try:
+            coordinates = self._coordinates[:, index]
+        except IndexError as error:
+            last = self._kept.shape[1] - 1
+            raise ValueError(f"steps must be whole numbers from 0 to {last} ({error})") from None
+        return self._run.field(coordinates)
 
     def field_error(self) -> Array:
         """Bound the error of the worst node.
@@ -90,192 +154,194 @@ class Prediction(Series):
         array (K + 1,)
             No node of `states()` is further from the truth than this, in the field's unit.
         """
-        runner = _Runner(self._main, self._frame, self._case)
-        return thinned(runner.results(on_nodes=True), self.steps, self._every)[0]
+        self._need_a_field()
+        if self._certificate.state_bounds == ("field_error",):
+            return self._kept[-1]
+        errors = self._thinned(self._without_lead(self._run.field_errors()))[0]
+        return np.where(np.isnan(errors), np.inf, errors)
+
+    @property
+    def peaks(self) -> dict[str, Peak]:
+        """By output, the `value`, `error`, `time` and `date` of its peak over all steps."""
+        tally = self._extremes
+        peaks = {}
+        dates = self._schedule.dates_at(tally.steps)
+        for i, name in enumerate(self._labels.outputs):
+            top = float(tally.peaks[i])
+            sign = float(tally.signs[i])
+            round_off = np.spacing(abs(top)) if top else 0.0
+            error = float(np.fmin(float(tally.ceilings[i]) - top + round_off, np.inf))
+            date = None if dates is None else dates.tolist()[i]
+            peaks[name] = Peak(sign * top, error, self._dt * int(tally.steps[i]), date, sign < 0)
+        return peaks
+
+    @property
+    def highest(self) -> dict[str, float]:
+        """The highest value over all steps of each output and bound, by its name in `table()`."""
+        return {name: float(self._extremes.highest[row]) for name, row in self._names().items()}
+
+    def table(self) -> dict[str, NDArray[Any]]:
+        """Arrange the results as columns, as `certirom predict` writes them.
+
+        Returns
+        -------
+        dict of arrays (K + 1,)
+            The time, each output and its error, and a model's bounds on the state's error. A
+            network without outputs has the worst node's error instead.
+        """
+        columns: dict[str, NDArray[Any]] = {"t": self.time}
+        names = self._names()
+        dates = self._schedule.dates_at(self._columns(self._every))
+        if dates is not None:
+            columns["date" if "date" not in names else "date of the step"] = dates
+        return columns | {name: self._kept[row] for name, row in names.items()}
+
+    def envelope(self, groups: int = 1000) -> Envelope:
+        """Condense the run for a picture. It covers all steps, also with `every`.
+
+        Parameters
+        ----------
+        groups : int
+            The start is one group, and the steps form at most this many more, of equal length.
+
+        Returns
+        -------
+        Envelope
+            The `time` and `dates` at which each of the b groups ends. Its `inputs` (and then the
+            parameters), `outputs`, `output_error` and `state_error` have the shape (2, rows, b):
+            the lowest and the highest value in each group.
+        """
+        width = max(1, -(-self.steps // count(groups, "groups")))
+        q = len(self._labels.outputs)
+        ends = self._columns(width)
+        schedule = self._schedule
+        with np.errstate(over="ignore", invalid="ignore"):
+            results = _hulls(
+                [self._kept] if self._every == 1 else self._results(), width, len(ends)
+            )
+        first = schedule.stretch(slice(1)) if self.steps else np.zeros((len(schedule.rows), 1))
+        inputs = _hulls(chain([first], map(schedule.stretch, spans(self.steps))), width, len(ends))
+        outputs, errors, others = np.split(results, [q, 2 * q], axis=1)
+        return Envelope(self._dt * ends, schedule.dates_at(ends), inputs, outputs, errors, others)
+
+    def _results(self) -> Iterator[Array]:
+        """Run both models, and yield all columns of the results. A bound that overflows is inf."""
+        q = len(self._labels.outputs)
+        for results in self._without_lead(self._run.results()):
+            if np.isnan(results[q:, -1:]).any():
+                results[q:][np.isnan(results[q:])] = np.inf
+            yield results
+
+    def _without_lead(self, stretches: Iterator[Array]) -> Iterator[Array]:
+        """After a lead, the start is the run's second column."""
+        if self._case.lead is None:
+            return stretches
+        rest = next(stretches)[:, 1:]
+        return chain([rest] if rest.shape[1] else [], stretches)
+
+    def _thinned(self, stretches: Iterable[Array], tally: _Tally | None = None) -> Array:
+        """Keep each `every`-th of the K + 1 columns, and the last. Show all of them to `tally`."""
+        every = self._every
+        first = 0
+        with np.errstate(over="ignore", invalid="ignore"):
+            for columns in stretches:
+                if every == 1 and columns.shape[1] == self.steps + 1:
+                    kept = columns
+                    continue
+                if not first:
+                    kept = np.empty((len(columns), -(-self.steps // every) + 1))
+                some = columns[:, -first % every :: every]
+                place = -(-first // every)
+                kept[:, place : place + some.shape[1]] = some
+                kept[:, -1] = columns[:, -1]
+                first += columns.shape[1]
+                if tally:
+                    tally.add(columns)
+        return kept
+
+    def _need_a_field(self) -> None:
+        if self._certificate.basis is None:
+            raise ValueError(NO_FIELD)
+
+    def _names(self) -> dict[str, int]:
+        """The row of each column of the table."""
+        q = len(self._labels.outputs)
+        rows = {}
+        for i, name in enumerate(self._labels.outputs):
+            rows[name] = i
+            rows[f"{name}_error"] = q + i
+        for i, name in enumerate(self._certificate.state_bounds):
+            rows[name] = 2 * q + i
+        return rows
+
+    def _columns(self, every: int) -> NDArray[Any]:
+        return np.append(np.arange(0, self.steps, every), self.steps)
+
+    @property
+    def _dt(self) -> float:
+        return float(self._labels.dt or 1.0)
+
+    @cached_property
+    def _coordinates(self) -> Array:
+        return self._thinned(self._without_lead(self._run.coordinates()))
+
+    @cached_property
+    def _extremes(self) -> _Tally:
+        if self._tally:
+            return self._tally
+        tally = _Tally(self._certificate, len(self._labels.outputs))
+        for span in spans(self.steps + 1):
+            tally.add(self._kept[:, span])
+        return tally
+
+
+class Prediction(BasePrediction):
+    """A run of a model, with bounds that hold at every step. Column 0 is the start.
+
+    `lower` and `upper` are 0 and infinity where an unstable model overflows.
+    """
+
+    @property
+    def lower(self) -> Array:
+        """The 2-norm of `true state - states()` is at least this (K + 1,)."""
+        self._need_a_field()
+        return self._kept[-2]
+
+    @property
+    def upper(self) -> Array:
+        """The 2-norm of `true state - states()` is at most this (K + 1,)."""
+        self._need_a_field()
+        return self._kept[-1]
 
     def __repr__(self) -> str:
+        if not self._certificate.state_bounds:
+            return f"<Prediction: {self.steps} steps, {len(self.outputs)} outputs>"
         bound = rounded_up(self._extremes.highest[-1])
         return f"<Prediction: {self.steps} steps, state error ≤ {bound}>"
 
-    def _results(self) -> Iterator[Array]:
-        return _Runner(self._main, self._frame, self._case).results()
 
-    def _layers(self) -> list[_Layer]:
-        if not self._known:
-            runner = _Runner(self._main, self._frame, self._case)
-            rows = thinned(runner.coordinates(), self.steps, self._every)
-            parts = np.split(rows, np.cumsum([len(x.coordinates) for x in runner.layers])[:-1])
-            pairs = zip(runner.layers, parts, strict=True)
-            self._known[:] = [replace(x, coordinates=part) for x, part in pairs]
-        return self._known
+class NetworkPrediction(BasePrediction):
+    """A run of a network, with bounds that hold at every step. Column 0 is the start."""
 
+    def __repr__(self) -> str:
+        return f"<Prediction: {self.steps} steps of a network, {len(self.outputs)} outputs>"
 
-def predict(
-    main: Reduction, frame: Frame, labels: Labels, case: Case, every: int
-) -> tuple[Prediction, float]:
-    """Run the small model beside its reference. Also return the largest norm of a state."""
-    runner = _Runner(main, frame, case)
-    steps = case.schedule.steps
-    tally = Tally(signs_of(main.reference.readout.extremes, len(labels.outputs)))
-    kept = thinned(runner.results(), steps, every, tally)
-    known = runner.layers if every == 1 and steps <= STRETCH else []
-    prediction = Prediction(labels, case.schedule, every, kept, tally, main, frame, case, known)
-    return prediction, runner.size
+    @only_numpys_threads()
+    def _thinned(self, stretches: Iterable[Array], tally: _Tally | None = None) -> Array:
+        return super()._thinned(stretches, tally)
 
 
-class _Runner:
-    """One pass through a run, a stretch at a time. `layers` are those of the last stretch."""
-
-    def __init__(self, main: Reduction, frame: Frame, case: Case) -> None:
-        self._main = main
-        self._frame = frame
-        self._case = case
-        self.size = 0.0
-        baseline = case.baseline
-        schedule = case.schedule
-        self._level = float(baseline.level)
-        steps = schedule.steps
-
-        def all_inputs() -> Iterator[Array]:
-            return (baseline.inputs(schedule.stretch(span)) for span in spans(steps))
-
-        def levels() -> Iterator[Array]:
-            return (np.full((1, x.stop - x.start), float(baseline.level)) for x in spans(steps))
-
-        self._followers = [Follower(main, case.start, steps, all_inputs)]
-        drift = baseline.drift
-        if drift:
-            self._followers.append(Follower(drift, drift_run(drift, self._level, 0), steps, levels))
-        self._spans = spans(steps, max(STRETCH, 2 * max(x.memory for x in self._followers)))
-
-    def coordinates(self) -> Iterator[Array]:
-        """Yield the coordinates of all layers, with no bounds."""
-        for span in self._spans:
-            self._simulate(self._case.schedule.stretch(span))
-            yield np.vstack([x.coordinates for x in self.layers])[:, span.start > 0 :]
-
-    def results(self, *, on_nodes: bool = False) -> Iterator[Array]:
-        """Yield the outputs, their bounds, `lower` and `upper`; or else the worst node's bound."""
-        for span in self._spans:
-            self._simulate(inputs := self._case.schedule.stretch(span))
-            with np.errstate(over="ignore", invalid="ignore"):
-                rows = self._bounded(inputs, on_nodes)
-            yield rows[:, span.start > 0 :]
-
-    def _simulate(self, inputs: Array) -> None:
-        main = self._main
-        baseline = self._case.baseline
-        reduced = self._followers[0].simulate(baseline.inputs(inputs))
-        self.layers = [_Layer(main.basis[:, : main.order], main.reference.readout, reduced)]
-        base = baseline.base
-        if base:
-            levels = np.broadcast_to(self._level, (1, reduced.shape[1]))
-            self.layers.append(_Layer(base.start[:, None], base.readout, levels))
-            drift = base.drift
-            if drift:
-                own = self._followers[1].simulate(levels[:, 1:])
-                self.layers.append(
-                    _Layer(drift.basis[:, : drift.order], drift.reference.readout, own)
-                )
-
-    def _bounded(self, inputs: Array, on_nodes: bool) -> Array:
-        layers = self.layers
-        basis = self._main.basis
-        baseline = self._case.baseline
-        outputs, output_error = _linear_outputs(layers, self._frame, baseline, inputs)
-        extremes = _Extremes(layers[0].readout, layers, outputs, output_error)
-        largest = np.empty(outputs.shape[1])
-
-        def worst_node(steps: slice, gap: Array) -> None:
-            for part in _parts(len(gap), len(basis)):
-                largest[steps][part] = np.abs(gap[part] @ basis.T[: gap.shape[1]]).max(axis=1)
-
-        on_gap = worst_node if on_nodes else extremes.read if extremes else None
-        result = self._followers[0].compare(layers[0].coordinates, on_gap)
-        self.size = max(self.size, float(result.size.max()))
-        output_error += result.output_distance + result.margins.outputs
-        upper = result.upper
-        lower = _lower(result)
-        node_margin = result.margins.node
-
-        if baseline.drift:  # its whole error is to the main model what a margin is
-            drifted = self._followers[1].compare(layers[-1].coordinates)
-            lower = np.maximum(lower - drifted.upper, _lower(drifted) - upper)
-            upper = upper + drifted.upper
-            node_margin = node_margin + drifted.distance + drifted.margins.node
-            output_error += drifted.output_distance + drifted.margins.outputs
-            for extreme in layers[0].readout.extremes:
-                output_error[extreme.output] += drifted.distance
-        base = baseline.base
-        if base:
-            round_off = EVALUATION * abs(self._level) * np.linalg.norm(base.start)
-            upper = upper + round_off
-            lower = lower - round_off
-            node_margin = node_margin + round_off
-        if on_nodes:
-            return np.fmin(largest + node_margin, upper)[None]
-        output_error[np.isnan(output_error)] = np.inf
-        lower = np.where(upper < np.inf, np.maximum(lower, 0), 0)
-        return np.concatenate([outputs, output_error, lower[None], upper[None]])
-
-
-def _lower(result: Comparison) -> Array:
-    return result.distance - result.margins.state
-
-
-def _linear_outputs(
-    layers: list[_Layer], frame: Frame, baseline: Baseline, inputs: Array
-) -> tuple[Array, Array]:
-    """Return the outputs, and the round-off of adding large parts that cancel, as in a flow."""
-    outputs = layers[0].readout.linear(layers[0].coordinates)
-    sizes = np.zeros_like(outputs)
-    for layer in layers[1:]:
-        outputs += layer.readout.linear(layer.coordinates)
-    base = baseline.base
-    if base:
-        sizes += abs(baseline.level) * (np.abs(base.readout.rows) + np.abs(base.readout.lagged))
-    if frame.feedthrough.any():
-        first = inputs[:, :1] if inputs.size else baseline.rest_inputs[:, None]
-        inputs = np.hstack([first, inputs])
-        outputs += frame.feedthrough @ inputs
-        sizes += np.abs(frame.feedthrough) @ np.abs(inputs)
-    return outputs, EVALUATION * sizes
-
-
-@dataclass(frozen=True, eq=False)
-class _Extremes:
-    """Fills in each extreme output, and its distance from that of the reference model."""
-
-    readout: Readout
-    layers: list[_Layer]
-    outputs: Array
-    errors: Array
-
-    def __bool__(self) -> bool:
-        return bool(self.readout.extremes)
-
-    def read(self, steps: slice, gap: Array) -> None:
-        coordinates = np.vstack([layer.coordinates[:, steps] for layer in self.layers])
-        known = np.hstack([x.readout.nodes[:, : len(x.coordinates)] for x in self.layers])
-        distances = row_norms(gap)
-        for output, sign, nodes in self.readout.extremes:
-            rows = sign * known[nodes]
-            gap_rows = sign * self.readout.nodes[nodes, : gap.shape[1]]
-            reach = 2 * row_norms(gap_rows - gap_rows.mean(axis=0)).max()
-            for part in _parts(len(gap), len(rows)):
-                values = rows @ coordinates[:, part]
-                top = values.max(axis=0)
-                agree = distances[part] == 0
-                # Only a node that comes this close can be the reference model's extreme.
-                close = np.where(agree, np.inf, top - reach * distances[part])
-                rivals = ~(values < close).all(axis=1)
-                theirs = gap_rows[rivals] @ gap[part].T
-                theirs += values[rivals]
-                theirs = np.where(agree, top, theirs.max(axis=0, initial=-np.inf))
-                self.outputs[output, steps][part] = sign * top
-                self.errors[output, steps][part] = np.abs(theirs - top) + EVALUATION * np.abs(top)
-
-
-def _parts(steps: int, nodes: int) -> Iterator[slice]:
-    length = max(16, _ENTRIES // nodes)
-    return (slice(start, start + length) for start in range(0, steps, length))
+def _hulls(stretches: Iterable[Array], width: int, groups: int) -> Array:
+    """The lowest and highest values (2, rows, groups). Column k is in group ⌈k / width⌉."""
+    first = 0
+    for columns in stretches:
+        if not first:
+            hulls = np.full((2, len(columns), groups), np.nan)
+        stop = first + columns.shape[1]
+        if stop > first:
+            own = np.arange(-(-first // width), -(-(stop - 1) // width) + 1)
+            starts = np.maximum((own - 1) * width + 1 - first, 0)
+            for hull, pick in zip(hulls, (np.fmin, np.fmax), strict=True):
+                hull[:, own] = pick(hull[:, own], pick.reduceat(columns, starts, axis=1))
+        first = stop
+    return hulls

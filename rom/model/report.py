@@ -1,8 +1,46 @@
 """What was learned, what it cost, and what the user should know."""
 
 from dataclasses import dataclass
+from typing import Literal
 
 from rom.core.text import labelled, rounded_up
+
+Route = Literal["learn", "fit", "reduce"]
+
+# The facts that say nothing of a model from each route.
+_LEFT_OUT: dict[Route, tuple[str, ...]] = {
+    "learn": (),
+    "fit": ("failure probability", "audit"),
+    "reduce": ("horizon", "solver steps", "audit"),
+}
+
+
+@dataclass(frozen=True)
+class Evidence:
+    """Where a model's reference comes from, and how far its bounds are known to hold."""
+
+    route: Route
+    notes: tuple[str, ...] = ()
+    caveats: tuple[str, ...] = ()  # what the bounds cannot cover; the guarantee repeats these
+    unsettled: str | None = None  # the note that tells if a recording ended too early
+    from_start: bool = False  # whether `certified_error` refers to the change from the start
+    for_the_horizon: bool = False  # whether `max_error` was met only for the horizon
+    # The largest of each input, and then the largest norm of a state, that the audit tried. It is
+    # None if no size can surprise the solver, or if there was no audit.
+    audited: tuple[float, ...] | None = None
+
+    @property
+    def chose_parameters(self) -> bool:
+        """Whether the user chose its fixed parameters. Other routes take the problem's defaults."""
+        return self.route == "reduce"
+
+    @property
+    def yardstick(self) -> str:
+        """What `certified_error` is a share of."""
+        if self.route == "reduce":
+            return "the largest change of an output"
+        size = "change from the start" if self.from_start else "state"
+        return f"the largest {size}, on the training runs"
 
 
 @dataclass(frozen=True)
@@ -25,8 +63,6 @@ class Report:
         The largest relative defect of the solver that was measured.
     stable : bool
         Whether the small model is stable.
-    is_fitted : bool
-        Whether it comes from recorded step responses.
     """
 
     n_states: int
@@ -39,31 +75,29 @@ class Report:
     runs: int
     noise: float
     stable: bool
-    _notes: tuple[str, ...] = ()
-    is_fitted: bool = False
-    _from_start: bool = False  # whether `certified_error` refers to the change from the start
-    _caveats: tuple[str, ...] = ()  # what the bounds cannot cover; the guarantee repeats these
-    _is_reduced: bool = False  # from the equations, with no run of a solver
-    _for_the_horizon: bool = False  # whether `max_error` was met only for the horizon
+    _evidence: Evidence
+
+    @property
+    def is_fitted(self) -> bool:
+        """Whether it comes from recorded step responses."""
+        return self._evidence.route == "fit"
 
     @property
     def findings(self) -> tuple[str, ...]:
         """Sentences on what the user should know, such as an offset, noise or an assumption."""
+        found = (*self._evidence.notes, *self._evidence.caveats)
         if self.stable:
-            return (*self._notes, *self._caveats)
+            return found
         unstable = (
             f"The model of order {self.order} is unstable. Its bounds hold, but its error grows "
             "without limit: choose another order, or let tol choose."
         )
-        return (unstable, *self._notes, *self._caveats)
+        return (unstable, *found)
 
     def __str__(self) -> str:
         error = "not measured at this order"
         if self.certified_error is not None:
-            size = "change from the start" if self._from_start else "state"
-            error = (
-                f"{rounded_up(self.certified_error)} of the largest {size}, on the training runs"
-            )
+            error = f"{rounded_up(self.certified_error)} of {self._evidence.yardstick}"
         facts = {
             "order": f"{self.order}, from {self.n_states:,} states "
             f"(the reference model has order {self.reference_order})",
@@ -73,11 +107,6 @@ class Report:
             "solver steps": f"{self.steps:,} in {self.runs:,} runs",
             "audit": f"passed, with noise {self.noise:.1e}",
         }
-        if self.is_fitted:
-            del facts["failure probability"], facts["audit"]
-        if self._is_reduced:
-            del facts["horizon"], facts["solver steps"], facts["audit"]
-            facts["certified error"] = error.replace(
-                "state, on the training runs", "change of an output"
-            )
+        for label in _LEFT_OUT[self._evidence.route]:
+            del facts[label]
         return labelled([*facts.items(), *(("finding", finding) for finding in self.findings)])

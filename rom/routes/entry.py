@@ -3,17 +3,17 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from concurrent.futures import Executor
 from typing import Any, cast
 
 from numpy.typing import ArrayLike
 
+from rom.bounds.energy import EnergyCertificate
 from rom.core.problems import BlackBox, Problem, recorded_runs
 from rom.core.ranges import Ranges
-from rom.model import Inputs, Model, read_model
-from rom.model.file import Head, Section, read_file
-from rom.model.network import Network, read_network
+from rom.model import Inputs, Model, Network
+from rom.model.file import read_file
 
 from .description import describe
 from .fitting import fit
@@ -168,6 +168,7 @@ def load(path: str | os.PathLike[str]) -> Model | Network:
     ValueError
         If the file is damaged, is no model file, or comes from a newer release.
     """
-    kinds: dict[str, Callable[[Head, Section], Model | Network]]
-    kinds = {"model": read_model, "network": read_network}
-    return read_file(path, kinds)
+    contents = read_file(path)
+    if isinstance(contents.certificate, EnergyCertificate):
+        return Network(*contents)
+    return Model(*contents)

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from os import PathLike
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -22,8 +22,16 @@ from .unit_checks import check_units
 
 Row = Array | Sampled  # (K,)
 _MAX_STEPS = 100_000_000
+_FAR = 0.1  # of an input's extent
 _TIME_SLACK = 0.01  # steps, for times that were rounded when saved
 _ASK_FOR_UNIT = "Are its times in seconds? If not, put their unit into the header, as in t [h]"
+
+
+class SkippedRow(NamedTuple):
+    """A row at the table's start from which no step takes anything, as before a jump at t = 0."""
+
+    number: int
+    values: dict[str, float]  # those that are far from the first step's
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,6 +42,7 @@ class Schedule:
     steps: int
     timeline: Timeline | None = None
     dt: float = 1.0
+    skipped: SkippedRow | None = None
 
     def stretch(self, steps: slice) -> Array:
         """The inputs (p, k) of some consecutive steps."""
@@ -133,7 +142,34 @@ def _schedule(table: Any, labels: Labels, average: bool, doubts: list[str]) -> S
         theta = _theta(each, labels, average)
         found.append(_row(Sampled(Signal(times, values), labels.dt, steps, theta), each, doubts))
     schedule = Schedule(found, steps, timeline, labels.dt)
-    return schedule if steps > STRETCH else Schedule(schedule.inputs, steps, timeline, labels.dt)
+    skipped = _skipped_row(schedule, labels, samples, match.time.columns[-1])
+    rows_of_steps = found if steps > STRETCH else schedule.inputs
+    return Schedule(rows_of_steps, steps, timeline, labels.dt, skipped)
+
+
+def _skipped_row(
+    schedule: Schedule, labels: Labels, samples: Sequence[Array], column: Column
+) -> SkippedRow | None:
+    """The last row that a later one replaces before the first step reads it, if it matters."""
+    assert schedule.timeline is not None
+    read_at = schedule.dt if labels.theta == 1 else 0.0
+    replaced = int(np.searchsorted(schedule.timeline.seconds, read_at, side="right")) - 1
+    if replaced < 1 or not samples:
+        return None
+    first = schedule.stretch(slice(1))[:, 0]
+    is_far = np.array(
+        [
+            np.abs(values[:replaced] - taken) > _FAR * np.ptp(values) + 1e-12 * abs(taken)
+            for values, taken in zip(samples, first, strict=True)
+        ]
+    )
+    # A row from which the first step's values are reached along a ramp is no jump.
+    is_far[:, np.diff(schedule.timeline.seconds[: replaced + 1]) >= schedule.dt / 2] = False
+    if not is_far.any():
+        return None
+    i = int(np.flatnonzero(is_far.any(axis=0))[-1])
+    far = {labels.inputs[j].name: float(samples[j][i]) for j in np.flatnonzero(is_far[:, i])}
+    return SkippedRow(int(column.rows[i]), far)
 
 
 def _theta(each: Input, labels: Labels, average: bool) -> float | None:

@@ -7,36 +7,47 @@ import numpy as np
 from rom.core.problems import Array
 from rom.core.text import aligned, rounded_up
 
-from .networks import NetworkTrial
-from .trial import Trial
+from .trial import Bounds, Trial
 
 _ROWS_SHOWN = 10
 
 
-def step_table(trial: Trial, dt: float, names: Sequence[str]) -> list[str]:
-    """The true error between its bounds, at some steps and at the first broken one."""
-    run = trial.run
+def step_table(trial: Trial, field: Bounds, dt: float) -> list[str]:
+    """The field's true error between its bounds, at some steps and at the first broken one."""
     broken = trial.broken
+    lower = np.broadcast_to(field.lower, len(broken))
     rows: list[Sequence[str]] = [("t", "lower bound", "true error", "upper bound", "")]
-    shown = np.linspace(0, len(broken) - 1, _ROWS_SHOWN + 1).astype(int)[1:]
+    shown = np.linspace(0, trial.steps, _ROWS_SHOWN + 1).astype(int)[1:]
     for k in np.union1d(shown, np.flatnonzero(broken)[:1]):
-        values = (f"{x[k]:.6e}" for x in (run.lower, trial.error, run.upper))
+        values = (f"{x[k]:.6e}" for x in (lower, field.error, field.upper))
         rows.append((f"{dt * k:g}", *values, "BROKEN" if broken[k] else ""))
     lines = [aligned(rows), ""]
-    if 0 < trial.error.sum() < np.inf:
-        ratio = run.upper.sum() / trial.error.sum()
+    if 0 < field.error.sum() < np.inf:
+        ratio = field.upper.sum() / field.error.sum()
         lines.append(f"sum of upper bounds / sum of errors: {ratio:.4f}")
-    for name, error, bound in zip(names, trial.output_error, run.output_error, strict=False):
-        largest = rounded_up(bound.max(), 4)
-        lines.append(f"output {name}: largest error {error.max():.3e}, largest bound {largest}")
+    for each in trial.outputs:
+        error = each.error.max()
+        bound = rounded_up(each.upper.max(), 4)
+        lines.append(f"output {each.name}: largest error {error:.3e}, largest bound {bound}")
     return lines
+
+
+def error_table(trial: Trial) -> list[str]:
+    """The largest error of each output and of the field, beside its largest bound."""
+    rows: list[Sequence[str]] = [("", "largest error", "largest bound", "")]
+    for each in trial.checked:
+        verdict = "BROKEN" if each.broken.any() else ""
+        rows.append(
+            (each.name, f"{each.error.max():.3e}", rounded_up(each.upper.max(), 4), verdict)
+        )
+    return [aligned(rows), ""]
 
 
 def worst_table(
     names: Sequence[str],
     found: Iterable[float],
     promised: Array,
-    trials: Sequence[Trial | NetworkTrial],
+    trials: Sequence[Trial],
 ) -> list[str]:
     """How close each worst input came to its guarantee."""
     rows = [("worst input of", "steps", "true error", "guarantee", "reached", "")]
@@ -46,7 +57,7 @@ def worst_table(
         rows.append(
             (
                 name,
-                f"{len(trial.error) - 1:,}",
+                f"{trial.steps:,}",
                 f"{error:.3e}",
                 rounded_up(bound, 4),
                 share,
@@ -56,11 +67,9 @@ def worst_table(
     return [aligned(rows), ""]
 
 
-def conclusion(
-    trials: Sequence[Trial | NetworkTrial], dt: float, differences: Sequence[str]
-) -> list[str]:
+def conclusion(trials: Sequence[Trial], dt: float, differences: Sequence[str]) -> list[str]:
     """The last lines."""
-    steps = sum(len(trial.error) - 1 for trial in trials)
+    steps = sum(trial.steps for trial in trials)
     lines = [] if differences else [f"The bounds hold at all {steps:,} steps."]
     broken = [x.broken for x in trials if x.broken.any()]
     if broken:

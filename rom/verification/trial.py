@@ -1,80 +1,119 @@
-"""One real run, beside its prediction."""
+"""One real run, beside its prediction.
 
-from collections.abc import Iterable
+The full model is the problem's ordinary black box, made anew whenever a parameter changes. It
+shares nothing with the equations that `reduce` works on.
+"""
+
+import itertools
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
-from itertools import chain
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from rom.bounds import Outputs, one_step_later
+from rom.bounds import Outputs
 from rom.core.numerics import row_norms
-from rom.core.problems import Array
+from rom.core.problems import Array, BlackBox, is_exactly_linear
 from rom.core.queries import pieces
-from rom.model import Model, Prediction
-from rom.routes.description import Description
+from rom.model import Model, Network, NetworkPrediction, Prediction
 from rom.routes.querying import Solver
+
+
+class FullModel(NamedTuple):
+    """The solver at some values of the parameters, and its outputs."""
+
+    box: BlackBox
+    outputs: Outputs
+
+
+class Bounds(NamedTuple):
+    """A true error (K + 1,), and the bounds that a prediction puts on it."""
+
+    name: str
+    error: Array
+    upper: Array
+    lower: Array | float = 0.0
+
+    @property
+    def broken(self) -> Any:
+        """Whether they fail, at each step."""
+        return (self.error < self.lower) | (self.error > self.upper)
 
 
 @dataclass(frozen=True, eq=False)
 class Trial:
     """A prediction, and its true errors."""
 
-    run: Prediction
-    error: Array
-    output_error: Array
-    node_errors: Array  # (N,): the largest error of each node
+    run: Prediction | NetworkPrediction
+    field: Bounds | None  # on the 2-norm, or on a network's worst node. None without a field
+    outputs: list[Bounds]
+    largest: Array  # what a guarantee bounds: each output's error, or that of its worst node
+
+    @property
+    def steps(self) -> int:
+        """The number K of steps."""
+        return self.run.steps
+
+    @property
+    def checked(self) -> list[Bounds]:
+        """All that was checked."""
+        return [*self.outputs, self.field] if self.field else self.outputs
 
     @property
     def broken(self) -> Any:
         """Whether some bound fails, at each step."""
-        run = self.run
-        broken = (self.error < run.lower) | (self.error > run.upper)
-        if len(self.output_error):
-            broken |= (self.output_error > run.output_error).any(axis=0)
-        return broken
-
-    def largest_error(self, outputs: Outputs, output: int) -> float:
-        """What a guarantee bounds: the error of an output, or of the nodes of its region."""
-        if not len(self.output_error):
-            return float(self.node_errors.max())
-        regions = [outputs.nodes[x.nodes] for x in outputs.extremes if x.output == output]
-        on_nodes = (self.node_errors[nodes[nodes >= 0]].max(initial=0) for nodes in regions)
-        return float(max([self.output_error[output].max(), *on_nodes]))
+        return np.any([each.broken for each in self.checked], axis=0)
 
 
 def trial(
-    model: Model, problem: Description, solver: Solver, inputs: Array, can_restart: bool
+    model: Model | Network,
+    full_at: Callable[[Array], FullModel],
+    start: Array,
+    columns: Array,
+    on_steps: Callable[[int], object],
 ) -> Trial:
-    """Run both. A solver that cannot be restarted makes one unbroken run."""
-    run = model.predict(inputs)
-    start = np.full((1, model.n_states), problem.level)
-    if problem.labels.dt is None and not model.report.is_fitted:  # a bare box knows of no start
-        start = run.states(0)[None]
-    stretches: Iterable[Array]
-    if can_restart:
-        stretches = chain([start[:, :, None]], pieces(solver.query, start, inputs[None]))
-    else:
-        stretches = [solver.query(start, inputs[None])]
+    """Run both from `start`. Each of the `columns` has a step's inputs, and then its parameters."""
+    inputs, values = np.split(columns, [model.n_inputs])
+    run = model.predict(
+        inputs, parameters=dict(zip(model.labels.parameter_names, values, strict=True))
+    )
+    has_field = model._certificate.basis is not None
+    total = run.steps + 1
+    norms = np.zeros(total)
+    worst_nodes = np.zeros(total)
+    node_errors = np.zeros(model.n_states + 1)  # the last is that of a node held at zero
+    true_outputs = []
+    before = None
 
-    error = np.empty(len(run.upper))
-    node_errors = np.zeros(model.n_states)
-    parts = []
-    done = 0
     with np.errstate(over="ignore", invalid="ignore"):
-        for (states,) in stretches:
-            steps = slice(done, done := done + states.shape[1])
-            missed = states - run.states(steps)
-            error[steps] = row_norms(missed.T)
-            node_errors = np.maximum(node_errors, np.abs(missed).max(axis=1))
-            parts.append(read_outputs(problem.outputs, states))
-        now, before = np.concatenate(parts, axis=2)
-        outputs = now + one_step_later(before)
-        if inputs.size:
-            outputs += problem.outputs.feedthrough @ np.hstack([inputs[:, :1], inputs])
-        comparable = model.n_outputs == len(outputs)
-        output_error = np.abs(outputs - run.outputs) if comparable else outputs[:0]
-    return Trial(run, error, output_error, node_errors)
+        for steps, states, outputs in _true_run(model, full_at, start, inputs, values, on_steps):
+            if has_field:
+                missed = np.abs(states - run.states(steps))
+                norms[steps] = row_norms(missed.T)
+                worst_nodes[steps] = missed.max(axis=0)
+                node_errors[:-1] = np.maximum(node_errors[:-1], missed.max(axis=1))
+            own, lagged = read_outputs(outputs, states)
+            earlier = lagged if before is None else read_outputs(outputs, before)[1]
+            read = own + np.hstack([earlier[:, :1], lagged[:, :-1]])
+            if run.steps:  # the start takes the first step's inputs
+                taken = np.maximum(np.arange(total)[steps] - 1, 0)
+                read += outputs.feedthrough @ inputs[:, taken]
+            true_outputs.append(read)
+            before = states[:, -1:]
+        errors = np.hstack(true_outputs)
+        errors = np.abs(errors - run.outputs) if len(errors) == model.n_outputs else errors[:0]
+
+    largest = errors.max(axis=1) if len(errors) else worst_nodes.max(keepdims=True)
+    for output, _, members in outputs.extremes if len(errors) else ():
+        largest[output] = max(largest[output], node_errors[outputs.nodes[members]].max())
+    field = None
+    if has_field and isinstance(run, Prediction):
+        field = Bounds("state", norms, run.upper, run.lower)
+    elif has_field:
+        field = Bounds("worst node", worst_nodes, run.field_error())
+    return Trial(
+        run, field, list(map(Bounds, model.output_names, errors, run.output_error)), largest
+    )
 
 
 def read_outputs(outputs: Outputs, states: Array) -> Array:
@@ -83,3 +122,36 @@ def read_outputs(outputs: Outputs, states: Array) -> Array:
     for output, sign, nodes in outputs.extremes:
         readout.rows[output] = sign * (sign * readout.nodes[nodes]).max(axis=0)
     return np.array([readout.rows, readout.lagged])
+
+
+def _true_run(
+    model: Model | Network,
+    full_at: Callable[[Array], FullModel],
+    start: Array,
+    inputs: Array,
+    values: Array,
+    on_steps: Callable[[int], object],
+) -> Iterator[tuple[slice, Array, Outputs]]:
+    """Yield the solver's states in pieces, each with its steps and the outputs that hold there."""
+    steps = inputs.shape[1]
+    if not steps:
+        defaults = np.array([each.default for each in model.labels.parameters])
+        yield slice(0, 1), start[:, None], full_at(defaults).outputs
+        return
+    jumps = 1 + np.flatnonzero(np.diff(values).any(axis=0))
+    state = start
+    for first, last in itertools.pairwise([0, *jumps, steps]):
+        box, outputs = full_at(values[:, first])
+        solver = Solver(box, on_steps=on_steps)
+        if model._certificate.is_measured and not is_exactly_linear(box):
+            # Nothing has shown that this solver can be restarted, so it makes one unbroken run.
+            yield slice(0, steps + 1), solver.query(state[None], inputs[None])[0], outputs
+            return
+        if first == 0:
+            yield slice(0, 1), state[:, None], outputs
+        done = first
+        for (states,) in pieces(solver.query, state[None], inputs[None, :, first:last]):
+            reached = done + states.shape[1]
+            yield slice(done + 1, reached + 1), states, outputs
+            done = reached
+            state = states[:, -1]

@@ -3,11 +3,13 @@
 from __future__ import annotations
 
 import warnings
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import cast
 
 import numpy as np
 
+from rom.bounds.energy import box_of
 from rom.core.numerics import mixed_signals
 from rom.core.problems import (
     Array,
@@ -17,23 +19,21 @@ from rom.core.problems import (
     count,
     horizon_of,
     input_array,
-    is_exactly_linear,
     problem_in,
     solver_of,
 )
 from rom.core.progress import Progress
 from rom.core.ranges import LEAVES_THE_RANGES
-from rom.model import Guarantee, Inputs, Model, Prediction, own_guarantee
-from rom.model.network import Network, NetworkPrediction, box_of
-from rom.routes.description import describe
-from rom.routes.querying import Solver
+from rom.model import Guarantee, Inputs, Model, Network, NetworkPrediction, Prediction
+from rom.routes.description import Description, describe
 from rom.tables import is_table, on_grid
 
-from .identity import check_sizes, differences
-from .networks import error_table, jumping, network_differences, network_trial
-from .tables import conclusion, step_table, worst_table
-from .trial import trial
+from .identity import check_sizes, other_labels, other_operators
+from .tables import conclusion, error_table, step_table, worst_table
+from .trial import FullModel, Trial, trial
 
+_JUMPS = 12
+_ONLY_FOUND = "With changing parameters, the figure is what a search found, not a proof."
 _OF_EXTREMES = "For max and min, the true error is that of the worst node in the region."
 
 
@@ -119,112 +119,130 @@ def verify(
         raise ValueError("give inputs or worst, not both")
     if not isinstance(model, Model | Network):
         raise ValueError(f"verify takes the model first, not a {type(model).__name__}")
-    check_sizes(describe(problem), model)
-    promise = own_guarantee(model) if worst else None
+    own = describe(problem)
+    check_sizes(own, model)
+    promise = model._own_guarantee() if worst else None
     if worst and not promise:
         raise ValueError(
             "the model has no guarantee, and so no worst inputs: give each input a range or a "
             "default, and make the model again"
         )
+    full_at = _full_models(model, problem, own)
+    labels = model.labels
+    if own.labels.dt is not None and not model.report._evidence.chose_parameters:
+        labels = own.labels
+    if promise:
+        loads = _worst_loads(promise)
+    elif inputs is None:
+        steps = horizon_of(problem, None if own.labels.dt else model.report.horizon)
+        loads = [np.vstack([_varied(labels, steps, seed), _jumping(labels, steps, seed)])]
+    else:
+        loads = [_given_load(inputs, labels)]
+
     with warnings.catch_warnings():
         if inputs is None:  # our own inputs move a temperature that the guarantee holds still
             warnings.filterwarnings("ignore", LEAVES_THE_RANGES)
-        if isinstance(model, Network):
-            return _of_a_network(model, problem, inputs, worst, seed, progress)
-        return _of_a_model(model, problem, inputs, promise, seed, progress)
+        foreign = _differences(model, problem, own, full_at)
+        start = _start(model, own)
+        with Progress("verifying", sum(g.shape[1] for g in loads), show=progress) as bar:
+            trials = [trial(model, full_at, start, g, bar.advance) for g in loads]
+    return _verdict(trials, promise, foreign, labels.dt or 1.0, bool(own.outputs.extremes))
 
 
-def _of_a_model(
-    model: Model,
-    problem: Problem | BlackBox,
-    inputs: Inputs | None,
-    promise: Guarantee | None,
-    seed: int,
-    progress: bool,
-) -> Verdict:
-    """With a `promise`, its worst inputs are run."""
-    own = describe(problem)
-    labels = model.labels if own.labels.dt is None else own.labels
-    if promise:
-        loads = [promise.worst_inputs(name) for name in promise.names]
-    elif inputs is None:
-        steps = horizon_of(problem, None if own.labels.dt else model.report.horizon)
-        loads = [_varied(labels, steps, seed)]
-    elif is_table(inputs):
-        loads = [on_grid(inputs, labels).inputs]
-    else:
-        loads = [input_array(cast(Array, inputs), model.n_inputs)]
-
-    box = solver_of(problem)
-    total = sum(g.shape[1] for g in loads)
-    foreign = differences(own, box, model)
-    with Progress("verifying", total, show=progress) as bar:
-        solver = Solver(box, on_steps=bar.advance)
-        can_restart = is_exactly_linear(box) or not model.report.is_fitted
-        trials = [trial(model, own, solver, g, can_restart) for g in loads]
-
-    first = trials[0]
-    dt = labels.dt or 1.0
-    passed = not (foreign or any(each.broken.any() for each in trials))
-    lines = step_table(first, dt, labels.outputs)
-    if promise:
-        found = [each.largest_error(own.outputs, i) for i, each in enumerate(trials)]
-        lines = worst_table(promise.names, found, promise.error, trials)
-        lines += [_OF_EXTREMES] * bool(own.outputs.extremes)
-        passed = passed and bool((np.array(found) <= promise.error).all())
-    lines += conclusion(trials, dt, foreign)
-    return Verdict(passed, first.run, first.error, first.output_error, "\n".join(lines))
-
-
-def _of_a_network(
-    network: Network,
-    source: Problem | BlackBox,
-    inputs: Inputs | None,
-    worst: bool,
-    seed: int,
-    progress: bool,
-) -> Verdict:
+def _full_models(
+    model: Model | Network, source: Problem | BlackBox, own: Description
+) -> Callable[[Array], FullModel]:
+    """Return what gives the full model at some values of the model's parameters."""
     problem = problem_in(source)
-    if problem is None:
-        raise ValueError("a network is verified against its problem, not against a bare black box")
-    labels = network.labels
-    p = network.n_inputs
-    foreign = network_differences(labels, describe(problem).labels, problem.parameters)
-    if foreign:
-        raise ValueError(f"the network belongs to another problem: {'; '.join(foreign)}")
-    if worst:
-        promise = network.guarantee()
-        kinds = [False, True][: 1 + box_of(labels).changes.any()]
-        tables = [promise.worst_run(name, changing=x) for x in kinds for name in promise.names]
-        loads = [np.array(list(table.values())) for table in tables]
-    elif inputs is None:
-        loads = [
-            np.vstack([_varied(labels, problem.steps, seed), jumping(labels, problem.steps, seed)])
-        ]
-    elif is_table(inputs):
-        loads = [on_grid(inputs, replace(labels, inputs=labels.columns)).inputs]
-    else:
-        g = input_array(cast(Array, inputs), p)
-        loads = [np.vstack([g, *(np.full(g.shape[1], x.default) for x in labels.parameters)])]
+    if problem and problem.parameters and model.report._evidence.chose_parameters:
 
-    with Progress("verifying", sum(g.shape[1] for g in loads), show=progress) as bar:
-        trials = [network_trial(network, problem, g[:p], g[p:], bar) for g in loads]
-    passed = not any(x.broken.any() for x in trials)
-    lines = error_table(trials[0], labels)
-    if worst:
+        def at(values: Array) -> FullModel:
+            named = dict(zip(model.labels.parameter_names, values, strict=True))
+            plain = problem.at(**named, **dict(model.labels.fixed))
+            return FullModel(plain.black_box(), describe(plain).outputs)
+
+        return at
+    if isinstance(model, Network) and not problem:
+        raise ValueError("a network is verified against its problem, not against a bare black box")
+    full = FullModel(solver_of(source), own.outputs)
+    return lambda values: full
+
+
+def _differences(
+    model: Model | Network,
+    source: Problem | BlackBox,
+    own: Description,
+    full_at: Callable[[Array], FullModel],
+) -> list[str]:
+    """A phrase for each way in which the model is of another problem."""
+    problem = problem_in(source)
+    found = other_labels(model, own.labels, problem.parameters if problem else ())
+    if isinstance(model, Network):
+        if found:  # the full model may not even have its parameters
+            raise ValueError(f"the network belongs to another problem: {'; '.join(found)}")
+    elif model._certificate.takes_any_start:
+        found += other_operators(own, full_at(np.empty(0)).box, model)
+    return found
+
+
+def _start(model: Model | Network, own: Description) -> Array:
+    """The state from which the solver sets out. A bare black box leaves that to the model."""
+    if own.labels.dt is None and model._certificate.takes_any_start:
+        return np.full(model.n_states, model.labels.start or 0.0)
+    return np.full(model.n_states, own.level)
+
+
+def _worst_loads(promise: Guarantee) -> list[Array]:
+    """The worst run of each output; and then the same with parameters that change, if any can."""
+    kinds = [False, True] if promise._can_change else [False]
+    tables = [promise.worst_run(name, changing=kind) for kind in kinds for name in promise.names]
+    return [np.array(list(table.values())) for table in tables]
+
+
+def _given_load(inputs: Inputs, labels: Labels) -> Array:
+    """The user's inputs, and below them the parameters."""
+    if is_table(inputs):
+        return on_grid(inputs, replace(labels, inputs=labels.columns)).inputs
+    g = input_array(cast(Array, inputs), len(labels.inputs))
+    return np.vstack([g, *(np.full(g.shape[1], each.default) for each in labels.parameters)])
+
+
+def _jumping(labels: Labels, steps: int, seed: int) -> Array:
+    """Parameters (d, K) that jump between the ends of their ranges, and to values in between."""
+    box = box_of(labels)
+    rng = np.random.default_rng([seed, 2])
+    shares = np.clip(rng.uniform(-0.3, 1.3, (_JUMPS, len(box.low))), 0, 1)
+    values = box.values(np.where(box.changes, shares, shares[0]))
+    return values[np.arange(steps) * _JUMPS // steps].T
+
+
+def _verdict(
+    trials: list[Trial],
+    promise: Guarantee | None,
+    foreign: list[str],
+    dt: float,
+    has_extremes: bool,
+) -> Verdict:
+    """With a `promise`, the trials are its worst runs."""
+    first = trials[0]
+    passed = not foreign and not any(each.broken.any() for each in trials)
+    if promise:
         q = len(promise.names)
         found = np.array([each.largest[i % q] for i, each in enumerate(trials)])
-        names = [*promise.names, *(f"{name}, changing" for name in promise.names)][: len(trials)]
-        stated = np.append(promise.error, promise.changing)[: len(trials)]
-        lines = worst_table(names, found, stated, trials)
-        passed = passed and all((found <= stated)[:q])
-        lines += [_OF_EXTREMES] * bool(describe(problem).outputs.extremes)
-        if len(trials) > q:
-            lines.append(
-                "With changing parameters, the figure is what a search found, not a proof."
-            )
-    lines += conclusion(trials, problem.dt, [])
-    return Verdict(passed, trials[0].run, trials[0].error, trials[0].output_error, "\n".join(lines))
+        names = [*promise.names, *(f"{name}, changing" for name in promise.names)]
+        stated = np.append(promise.error, promise.changing)
+        lines = worst_table(names[: len(trials)], found, stated[: len(trials)], trials)
+        lines += [_OF_EXTREMES] if has_extremes else []
+        lines += [_ONLY_FOUND] if len(trials) > q else []
+        passed = passed and bool((found[:q] <= promise.error).all())
+    elif first.field and isinstance(first.run, Prediction):
+        lines = step_table(first, first.field, dt)
+    else:
+        lines = error_table(first)
+    lines += conclusion(trials, dt, foreign)
+    error = first.field.error if first.field else np.full(first.steps + 1, np.nan)
+    output_error = np.reshape([each.error for each in first.outputs], (-1, first.steps + 1))
+    return Verdict(passed, first.run, error, output_error, "\n".join(lines))
 
 
 def varied_inputs(problem: Problem | BlackBox, steps: int | None = None, *, seed: int = 0) -> Array:

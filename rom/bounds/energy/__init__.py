@@ -1,9 +1,12 @@
 """The mathematics of a network: Galerkin models with parameters, their margins and worst cases."""
 
+from .certificate import EnergyCertificate
 from .curves import Curves, edges_for, variation
 from .histories import History, worst_histories
 from .margin import ROUND_OFF, EnergyMargin, RunningMargin
+from .parts import Parts
 from .promise import Promise, certify, histories, with_changing
+from .ranges import box_of, limits_of
 from .search import Box, search
 from .stepping import Stepper, stepper
 from .system import GalerkinModel, Modes, combined, weights
@@ -13,19 +16,23 @@ __all__ = [
     "ROUND_OFF",
     "Box",
     "Curves",
+    "EnergyCertificate",
     "EnergyMargin",
     "GalerkinModel",
     "History",
     "Modes",
     "Pair",
+    "Parts",
     "Promise",
     "RunningMargin",
     "Stepper",
     "WorstAtValues",
+    "box_of",
     "certify",
     "combined",
     "edges_for",
     "histories",
+    "limits_of",
     "search",
     "stepper",
     "variation",

@@ -1,32 +1,44 @@
-"""The reference model, the margins that bound its own error, and the worst case of all inputs."""
+"""Bounds that rest on runs of a solver, for a reference model with constant matrices.
 
+Start with `reference.py`. `margin.py` lists the margins, and `worst_case.py` has the guarantee.
+"""
+
+from .certificate import ObservedCertificate, drift_error
+from .frame import Base, Frame, drift_run
 from .growth import Growth
 from .kernels import Kernels
 from .margin import ObservedMargin
-from .measured import Evidence, MeasuredMargin
+from .measured import MeasuredMargin, Sequel
 from .past import Past
-from .reference import LONG_RUN, Comparison, Follower, Reduction, Reference
+from .reduction import Reduction
+from .reference import LONG_RUN, Comparison, Reference
 from .residual import Residual
 from .runs import Run
 from .shortcut import Shortcut
-from .worst_case import WorstCase, worst_case, worst_margin
+from .small import Apart, SmallModel
+from .worst_case import worst_case, worst_margin
 
 __all__ = [
     "LONG_RUN",
+    "Apart",
+    "Base",
     "Comparison",
-    "Evidence",
-    "Follower",
+    "Frame",
     "Growth",
     "Kernels",
     "MeasuredMargin",
+    "ObservedCertificate",
     "ObservedMargin",
     "Past",
     "Reduction",
     "Reference",
     "Residual",
     "Run",
+    "Sequel",
     "Shortcut",
-    "WorstCase",
+    "SmallModel",
+    "drift_error",
+    "drift_run",
     "worst_case",
     "worst_margin",
 ]

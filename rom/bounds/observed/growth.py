@@ -43,10 +43,11 @@ class Growth:
         period = self.period
         fresh = past.fresh(errors)
         sums = convolve if self.exact_sums else convolve_above
-        total = sums(self.xi[:-1], past.joined("errors", fresh, period))[-len(fresh) :]
-        if past.steps and not np.isfinite(past.kept["sums"][-1]):  # an overflow never fades
+        total = sums(self.xi[:-1], past.errors.joined(fresh, period))[-len(fresh) :]
+        earlier = past.sums.columns
+        if earlier is not None and not np.isfinite(earlier[-1]):  # an overflow never fades
             total[:] = np.inf
-        total = past.joined("sums", total, period)
+        total = past.sums.joined(total, period)
         first = max(period, len(total) - len(fresh))
         with np.errstate(over="ignore"):
             for start in range(first, len(total), period) if self.xi[-1] else ():

@@ -49,9 +49,10 @@ class Kernels:
         length = self.length
         columns = inputs.shape[1] + 1
         if one_form and not past.steps:
-            past.kept["wins"] = self._levels_win(past.all_inputs() if past.all_inputs else [inputs])
-        largest = past.joined("largest", past.largest("level", np.abs(inputs)), length)
-        inputs = past.joined("inputs", inputs, length)
+            past.levels_win = self._levels_win(past.all_inputs() if past.all_inputs else [inputs])
+        wins = past.levels_win
+        largest = past.recent_largest_input.joined(past.largest_input.of(np.abs(inputs)), length)
+        inputs = past.inputs.joined(inputs, length)
         margin = np.zeros((len(self.steps), inputs.shape[1] + 1))
         for j in np.flatnonzero(largest.any(axis=1)):
             levels = np.abs(inputs[j])
@@ -63,9 +64,9 @@ class Kernels:
                 h = self.impulses[i, j]
                 tail = self.tails[i, j]
                 forms = []
-                if not one_form or past.kept["wins"][i, j]:
+                if wins is None or wins[i, j]:
                     forms.append(convolve_above(h, levels))
-                if not one_form or not past.kept["wins"][i, j]:
+                if wins is None or not wins[i, j]:
                     forms.append(convolve_above(s, changes))
                     forms[-1][length:] += s[-1] * old
                 total += reduce(np.minimum, forms)

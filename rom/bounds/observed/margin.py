@@ -3,6 +3,9 @@
 There are three kinds. `Residual` belongs to `learn`, and sums the model's residual. `Shortcut` is a
 cheaper form of it for long runs. `MeasuredMargin` belongs to `fit`, and carries measured errors on
 step responses over to other inputs. Each module states its inequality.
+
+A new kind is a class that meets `ObservedMargin`. A route puts it into a `Reference`, and
+`rom/model/file/observed.py` writes and reads its arrays. Nothing else needs to know of it.
 """
 
 from typing import Protocol
@@ -24,7 +27,7 @@ class RunMargin(Protocol):
     def measure(self, z: Array) -> Array:
         """What `along` needs to know of each row `z = [state, input]` of a run: (any, steps)."""
 
-    def along(self, run: Run, measured: Array, size: Array, slips: Array, past: Past) -> Margins:
+    def along(self, run: Run, measured: Array, size: Array, rounding: Array, past: Past) -> Margins:
         """Δ at each step, given the norm of each state and the model's round-off in each step."""
 
     def on_outputs(self, margin: Array) -> Array | float:
@@ -45,6 +48,10 @@ class ObservedMargin(RunMargin, Protocol):
     @property
     def takes_any_start(self) -> bool:
         """Whether it holds from other states than the problem's own start."""
+
+    @property
+    def is_measured(self) -> bool:
+        """Whether it was measured on a recording."""
 
     @property
     def growth_rate(self) -> float:

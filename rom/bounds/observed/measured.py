@@ -34,9 +34,9 @@ from .past import Past
 from .runs import Margins, Run
 
 # What follows the recording: steady runs measure it, the user vouches for it, or nothing is known.
-Evidence = Literal["steady", "settled", "none"]
+Sequel = Literal["steady", "settled", "none"]
 _AFTER_THE_RECORDING = {
-    "steady": "its taking no detour to the steady state from the recording's end",
+    "steady": "each node going straight to its steady value after the recording, with no detour",
     "settled": "your word that it has settled at the recording's end",
     "none": "its having settled at the recording's end",
 }
@@ -54,10 +54,11 @@ class MeasuredMargin:
     peak: float  # the largest recorded value
     rest_peak: float  # the largest value of the rest run, to which the responses add
     reach: float  # no node moves further than `reach ‖U x‖` for the reference model's state x
-    evidence: Evidence
+    evidence: Sequel
     unassigned: Array  # (channels, p): what a steady run shows and the model misses, at full load
 
     takes_any_start = False
+    is_measured = True
     growth_rate = np.inf
 
     @property
@@ -110,13 +111,13 @@ class MeasuredMargin:
         """What `along` needs of each row of z: nothing."""
         return np.empty((0, len(z)))
 
-    def along(self, run: Run, measured: Array, size: Array, slips: Array, past: Past) -> Margins:
+    def along(self, run: Run, measured: Array, size: Array, rounding: Array, past: Past) -> Margins:
         """The margins at each step."""
         length = self.kernels.length
-        loads = past.largest("load", np.abs(np.pad(run.inputs, ((0, 0), (1, 0)))))
-        margin = self._of_the_solver(past.largest("size", size), loads)
+        loads = past.largest_load.of(np.abs(np.pad(run.inputs, ((0, 0), (1, 0)))))
+        margin = self._of_the_solver(past.largest_size.of(size), loads)
         margin += self.kernels.convolved(run.inputs, past)
-        old = past.joined("loads", loads[:, 1:], length)[:, :-length][:, -len(size) :]
+        old = past.recent_largest_load.joined(loads[:, 1:], length)[:, :-length][:, -len(size) :]
         margin[:, len(size) - old.shape[1] :] += self._of_the_rest_run(old)
         return Margins(margin[0], margin[1], margin[2:], at_noise_level=True)
 

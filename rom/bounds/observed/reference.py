@@ -1,43 +1,67 @@
 """The reference model: one so accurate that it can stand in for the solver.
 
-Its state w⁺ comes with a margin, `‖w[k] - U w⁺[k]‖ ≤ Δ[k]`. The user's model is its leading block.
-With their distance d, the true error lies between d - Δ and d + Δ.
+Its state w⁺ on the basis U comes with a margin, `‖w[k] - U w⁺[k]‖ ≤ Δ[k]`. A small model has the
+state w̃ on the basis V. With their distance `d = ‖U w⁺ - V w̃‖`, its true error lies between d - Δ
+and d + Δ.
+
+The gap holds the difference of the two fields in few coordinates. For the reference model's
+leading block it is w⁺ - w̃, on U. For any other small model it is [w⁺; -w̃], on [U, V].
 """
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
 import numpy as np
 
 from rom.bounds import EVALUATION, Readout, one_step_later
-from rom.core.numerics import Recurrence, row_norms
+from rom.core.numerics import row_norms
 from rom.core.problems import Array
 
 from .margin import ObservedMargin, RunMargin
 from .past import Past
 from .runs import Margins, Run
 from .shortcut import Shortcut
+from .small import SmallModel
 
 LONG_RUN = 4096  # steps, from which a shortcut pays
+_MOST_KEPT = 4  # leading blocks, with their powers
 
 OnGap = Callable[[slice, Array], object]
 
 
 class Comparison(NamedTuple):
-    """A small model beside the reference model. All arrays have K + 1 columns."""
+    """A small model beside the reference model. All arrays but the last have K + 1 columns."""
 
     reduced: Array  # w̃
     size: Array  # ‖U w⁺‖
     distance: Array  # d
-    output_distance: Array  # |C U (w⁺ - w̃)|, for the linear outputs
+    output_gap: Array  # C (U w⁺ - V w̃), for the linear outputs
     margins: Margins
+    end: Array  # the last w⁺
+
+    @property
+    def output_distance(self) -> Array:
+        """The size of `output_gap`."""
+        return np.abs(self.output_gap)
+
+    @property
+    def lower(self) -> Array:
+        """d - Δ."""
+        return self.distance - self.margins.state
 
     @property
     def upper(self) -> Array:
         """d + Δ."""
         with np.errstate(over="ignore"):
             return self.distance + self.margins.state
+
+
+class Bounding(NamedTuple):
+    """A margin for one run, and how many of the reference model's states it needs."""
+
+    margin: RunMargin
+    size: int
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,12 +74,23 @@ class Reference:
     margin: ObservedMargin
     metric: Array | None = None  # R with ‖R x‖ = ‖U x‖, unless U is orthonormal
     shortcut: Shortcut | None = None
-    _recurrences: dict[int, Recurrence] = field(default_factory=dict, init=False)
+    _blocks: dict[int, SmallModel] = field(default_factory=dict, init=False)
 
     @property
     def size(self) -> int:
         """The dimension m."""
         return len(self.a)
+
+    def leading(self, order: int) -> SmallModel:
+        """The small model on the first vectors of U."""
+        block = self._blocks.get(order)
+        if block is None:
+            if len(self._blocks) >= _MOST_KEPT:
+                self._blocks.clear()
+            readout = self.readout.mapped(lambda rows: rows[:, :order])
+            block = SmallModel(self.a[:order, :order], self.b[:order], readout)
+            self._blocks[order] = block
+        return block
 
     def restricted(self, directions: Array) -> "Reference":
         """The model on the basis `U[:, :len(directions)] @ directions`. It costs no query."""
@@ -78,149 +113,110 @@ class Reference:
         return row_norms(coordinates if self.metric is None else coordinates @ self.metric.T)
 
     def radius(self, order: int) -> float:
-        """The spectral radius of the model of this order."""
-        return float(np.abs(np.linalg.eigvals(self.a[:order, :order])).max())
+        """The spectral radius of the leading block of this order."""
+        return self.leading(order).radius
 
-    def is_stable(self, order: int, horizon: int) -> bool:
-        """Whether the model of this order decays, or at least grows no faster than the solver."""
-        radius = self.radius(order)
+    def is_stable(self, small: SmallModel, horizon: int) -> bool:
+        """Whether a small model decays, or at least grows no faster than the solver."""
+        radius = small.radius
         if radius < 1 or self.margin.decays:
             return radius < 1
         solver = min(self.radius(self.size), self.margin.growth_rate)
         return radius <= max(1, solver) + 1e-3 / horizon
 
     def simulate(self, order: int, run: Run) -> Array:
-        """Return the states (order, K + 1) of the model of this order."""
-        return self._recurrence(order).advance(self._start(order, run), run.inputs)
+        """Return the states (order, K + 1) of the leading block of this order."""
+        small = self.leading(order)
+        return small.advance(small.start(run), run.inputs)
 
     def compare(self, order: int, run: Run, on_gap: OnGap | None = None) -> Comparison:
-        """Run the model of this order beside the reference model, whose states are not kept.
+        """Run the leading block of this order beside the reference model.
 
-        `on_gap(steps, gap)` is shown each stretch of w⁺ - w̃: a row of leading coordinates a step.
+        `on_gap(steps, gap)` is shown each stretch of the gap, which has a row for each step.
         """
-        total = run.inputs.shape[1] + 1
-        reduced = self.simulate(order, run) if order else np.empty((0, total))
-        return self.beside(reduced, run, on_gap)
+        return self.beside(self.simulate(order, run), run, on_gap)
 
     def beside(self, reduced: Array, run: Run, on_gap: OnGap | None = None) -> Comparison:
-        """`compare`, for a small model's states that are known already."""
-        margin, m = self._margin_for(len(reduced), run, run.inputs.shape[1])
-        return self._beside(reduced, run, margin, m, Past(), on_gap)[0]
+        """`compare`, for a leading block whose states are known already."""
+        small = self.leading(len(reduced))
+        bounding = self.bounding(small, run, run.inputs.shape[1])
+        return self.stretch_beside(small, reduced, run, bounding, Past(), on_gap)
 
-    def _beside(
-        self, reduced: Array, run: Run, margin: RunMargin, m: int, past: Past, on_gap: OnGap | None
-    ) -> tuple[Comparison, Array]:
-        """Compare one stretch. Also return the reference model's last state."""
-        (order, total) = reduced.shape
-        q = len(self.readout.rows)
-        start = self._start(m, run)
+    def bounding(self, small: SmallModel, run: Run, steps: int) -> Bounding:
+        """The cheapest margin that holds for a run of this length, and is sharp for this model."""
+        shortcut = self.shortcut
+        if shortcut and steps >= LONG_RUN and not small.apart and small.order <= shortcut.order:
+            is_from_rest = not (run.steady or run.missed or run.start.any())
+            if is_from_rest:
+                return Bounding(shortcut, shortcut.size)
+        return Bounding(self.margin, self.size)
+
+    def gap_readout(self, small: SmallModel, size: int) -> Readout:
+        """What the outputs read of the gap, if the reference model uses `size` states."""
+        own = self.readout.mapped(lambda rows: rows[:, :size])
+        return own.joined(small.readout) if small.apart else own
+
+    def stretch_beside(
+        self,
+        small: SmallModel,
+        reduced: Array,
+        run: Run,
+        bounding: Bounding,
+        past: Past,
+        on_gap: OnGap | None,
+    ) -> Comparison:
+        """Compare one stretch of a run, in which the small model has the states `reduced`."""
+        margin, m = bounding
+        whole = self.leading(m)
+        start = whole.start(run)
         if run.steady:
             defect = self.a @ start + self.b @ run.inputs[:, 0] - start
             run = run._replace(missed=float(np.linalg.norm(defect)))
-        rows = np.vstack([self.readout.rows, self.readout.lagged])
-        rows = rows[: None if rows[q:].any() else q, :m]
-        size, distance, slips = np.empty((3, total))
-        gaps = np.empty((total, len(rows)))
+        q = len(self.readout.rows)
+        readout = self.gap_readout(small, m)
+        rows = np.vstack([readout.rows, readout.lagged]) if readout.lagged.any() else readout.rows
+        total = reduced.shape[1]
+        size, distance, rounding = np.empty((3, total))
+        read = np.empty((total, len(rows)))
         measured = []
 
         with np.errstate(over="ignore", invalid="ignore"):  # overflow ends as an infinite bound
-            for span, z, slips[span] in self._recurrence(m).chunks(start, run.inputs):
+            for span, z, slips in whole.recurrence.chunks(start, run.inputs):
+                rounding[span] = slips
                 measured.append(margin.measure(z))
-                x = z[:, :m]
-                size[span] = self.norms(x)
-                end = x[-1].copy()
-                x[:, :order] -= reduced.T[span]
-                distance[span] = self.norms(x)
+                states = z[:, :m]
+                size[span] = self.norms(states)
+                end = states[-1].copy()
+                gap, distance[span] = self._gap(small, states, reduced.T[span])
                 if q:
-                    gaps[span] = x @ rows.T
+                    read[span] = gap @ rows.T
                 if on_gap:
-                    on_gap(span, x)
+                    on_gap(span, gap)
 
-            margins = margin.along(run, np.hstack(measured), size, slips, past)
+            margins = margin.along(run, np.hstack(measured), size, rounding, past)
             round_off = EVALUATION * (size + distance)
             outputs = margins.outputs + margin.on_outputs(round_off) if q else margins.outputs
+            if small.apart:  # the terms of its field and of its outputs may be large, and cancel
+                outputs = outputs + EVALUATION * small.readout.sizes() @ np.abs(reduced)
+                if small.apart.joint is not None:
+                    lengths = row_norms(small.apart.joint.T[m:])
+                    round_off += EVALUATION * lengths @ np.abs(reduced)
             state = margins.state + round_off
             node = margins.node + round_off
-            output_gaps = gaps.T[:q] + one_step_later(gaps.T[q:]) if len(rows) > q else gaps.T
+            output_gap = read.T[:q] + one_step_later(read.T[q:]) if len(rows) > q else read.T
 
-        output_distance = np.abs(output_gaps)
         if not np.isfinite(state[-1] + distance[-1]):
-            for array in (distance, state, node, outputs, output_distance):
+            for array in (distance, state, node, outputs, output_gap):
                 array[np.isnan(array)] = np.inf
         margins = Margins(state, node, outputs, margins.at_noise_level)
-        return Comparison(reduced, size, distance, output_distance, margins), end
+        return Comparison(reduced, size, distance, output_gap, margins, end)
 
-    def _margin_for(self, order: int, run: Run, steps: int) -> tuple[RunMargin, int]:
-        """The cheapest margin that holds for this run, and how many states it needs."""
-        is_long = steps >= LONG_RUN
-        is_from_rest = not (run.steady or run.missed or run.start.any())
-        if self.shortcut and is_long and is_from_rest and order <= self.shortcut.order:
-            return self.shortcut, self.shortcut.size
-        return self.margin, self.size
-
-    def _start(self, order: int, run: Run) -> Array:
-        if not run.steady:
-            return run.start[:order]
-        left = np.eye(order) - self.a[:order, :order]
-        return np.linalg.solve(left, self.b[:order] @ run.inputs[:, 0]).astype(float)
-
-    def _recurrence(self, order: int) -> Recurrence:
-        """The last few are kept, with their powers."""
-        kept = self._recurrences
-        found = kept.get(order)
-        if found is None:
-            if len(kept) > 3:
-                kept.clear()
-            found = kept[order] = Recurrence(self.a[:order, :order], self.b[:order])
-        return found
-
-
-class Follower:
-    """A small model beside its reference model, along a run that comes a stretch at a time.
-
-    Column 0 of each stretch repeats the last one of the stretch before.
-    """
-
-    def __init__(
-        self,
-        reduction: "Reduction",
-        run: Run,
-        steps: int,
-        all_inputs: Callable[[], Iterable[Array]],
-    ) -> None:
-        """`run` has the start. `all_inputs` gives the inputs of all `steps`, in stretches."""
-        self._reference = reduction.reference
-        self._order = reduction.order
-        self._margin = self._reference._margin_for(self._order, run, steps)
-        self._small = run
-        self._whole = run
-        self._past = Past(all_inputs)
-
-    @property
-    def memory(self) -> int:
-        """The first stretch should have at least this many steps, for the sharpest sums."""
-        return self._margin[0].memory
-
-    def simulate(self, inputs: Array) -> Array:
-        """Advance the small model through the next inputs (p, k). Return its states (n, k + 1)."""
-        self._whole = self._whole._replace(inputs=inputs)
-        reduced = self._reference.simulate(self._order, self._small._replace(inputs=inputs))
-        self._small = Run(reduced[:, -1], 0.0, inputs)
-        return reduced
-
-    def compare(self, reduced: Array, on_gap: OnGap | None = None) -> Comparison:
-        """Advance the reference model through the stretch that `simulate` has just returned."""
-        run = self._whole
-        result, end = self._reference._beside(reduced, run, *self._margin, self._past, on_gap)
-        self._whole = Run(end, 0.0, run.inputs, run.slip)
-        self._past.steps += run.inputs.shape[1]
-        return result
-
-
-@dataclass(frozen=True, eq=False)
-class Reduction:
-    """A small model, with its reference model and the basis that both share."""
-
-    basis: Array  # (N, m)
-    reference: Reference
-    order: int
+    def _gap(self, small: SmallModel, states: Array, reduced: Array) -> tuple[Array, Array]:
+        """The gap and d, with a row for each step. It may overwrite `states`."""
+        if not small.apart:
+            states[:, : small.order] -= reduced
+            return states, self.norms(states)
+        gap = np.hstack([states, -reduced])
+        if small.apart.joint is None:
+            return gap, np.zeros(len(gap))
+        return gap, row_norms(gap @ small.apart.joint.T)

@@ -52,6 +52,7 @@ class Residual:
     mixing: Array
 
     takes_any_start = True
+    is_measured = False
 
     @property
     def growth_rate(self) -> float:
@@ -91,31 +92,31 @@ class Residual:
             measured[1] = np.abs(z[:, : self.mixing.shape[1]] @ self.mixing.T).sum(axis=1)
         return measured
 
-    def along(self, run: Run, measured: Array, size: Array, slips: Array, past: Past) -> Margins:
-        """The margins at each step, where `size` is ‖w⁺‖ and `slips` is our round-off in w⁺."""
-        residuals, one_norms = measured
+    def along(self, run: Run, measured: Array, size: Array, rounding: Array, past: Past) -> Margins:
+        """Δ at each step, where `size` is ‖w⁺‖ and `rounding` is our own round-off in w⁺."""
+        residuals, one_norms = measured  # the first are ‖T z[l]‖
         # What η multiplies in each step: for the real run, for measuring A U, and for the inputs.
-        noisy = size + (one_norms if len(self.mixing) else self.spread * size)
-        noisy[:-1] += self.gains @ np.abs(run.inputs)
+        step_sizes = size + (one_norms if len(self.mixing) else self.spread * size)
+        step_sizes[:-1] += self.gains @ np.abs(run.inputs)
 
-        # Entry k is the error that enters at step k. The first is that of the initial state.
-        errors = np.append(run.missed, (residuals + slips)[:-1])
-        drive = np.append(size[0] + run.missed, noisy[:-1])
+        # From here on, entry k is what enters at step k. The first is that of the initial state.
+        defects = np.append(run.missed, (residuals + rounding)[:-1])
+        step_sizes = np.append(size[0] + run.missed, step_sizes[:-1])
         # A run that is still exactly zero has no error, so the floor does not count yet.
-        started = past.largest("started", np.where(drive > 0, 1.0, run.start.any()))
-        allowance = self.allowance * drive + self.floor * started + run.slip
-        entering = errors + allowance
+        has_started = past.has_started.of(np.where(step_sizes > 0, 1.0, run.start.any()))
+        noise = self.allowance * step_sizes + self.floor * has_started + run.slip
+        errors = defects + noise
         # Before a steady start, the first step has been repeated for ever. Each time, its error has
         # entered, and so has `run.missed`, which is then the round-off in the model's steady state.
         if run.steady:
-            entering[0] += entering[1]
-            past.kept["steady"] = entering[0]
-        margin = self.growth.accumulate(entering, past)
-        if "steady" in past.kept:
-            margin = margin + past.kept["steady"] * self.growth.beyond(len(margin), past.steps)
+            errors[0] += errors[1]
+            past.steady_error = float(errors[0])
+        delta = self.growth.accumulate(errors, past)
+        if past.steady_error is not None:
+            delta = delta + past.steady_error * self.growth.beyond(len(delta), past.steps)
 
-        at_noise_level = bool(errors.sum() <= allowance.sum() < np.inf)
-        return Margins(margin, margin, self.on_outputs(margin), at_noise_level)
+        at_noise_level = bool(defects.sum() <= noise.sum() < np.inf)
+        return Margins(delta, delta, self.on_outputs(delta), at_noise_level)
 
     def on_outputs(self, margin: Array) -> Array:
         """What a margin on the state (K + 1,) is for each output."""
@@ -137,11 +138,11 @@ class Residual:
             seen = np.tensordot(factors, self.factor[:, :m].T, 1)
             residual += np.linalg.norm(seen, axis=(2, 3)).sum(axis=0) @ largest
             size += np.linalg.norm(factors, axis=(2, 3)).sum(axis=0) @ largest
-        drive = (1 + self.spread) * size + self.gains @ limits.largest
-        allowance = self.allowance * drive + self.floor + limits.slip
-        margin = np.asarray(self.growth.total(limits.steps) * (residual + allowance))
-        outputs = _scaled(self.output_norms.sum(axis=0), margin[None])[:, 0]
-        return Margins(margin, margin, outputs, bool(residual <= allowance))
+        step_size = (1 + self.spread) * size + self.gains @ limits.largest
+        noise = self.allowance * step_size + self.floor + limits.slip
+        delta = np.asarray(self.growth.total(limits.steps) * (residual + noise))
+        outputs = _scaled(self.output_norms.sum(axis=0), delta[None])[:, 0]
+        return Margins(delta, delta, outputs, bool(residual <= noise))
 
 
 def _scaled(norms: Array, margin: Array) -> Array:

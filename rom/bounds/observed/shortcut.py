@@ -44,11 +44,11 @@ class Shortcut:
         """What a margin on the state (K + 1,) is for each output."""
         return self.whole.on_outputs(margin)
 
-    def along(self, run: Run, measured: Array, size: Array, slips: Array, past: Past) -> Margins:
+    def along(self, run: Run, measured: Array, size: Array, rounding: Array, past: Past) -> Margins:
         """The margins at each step."""
         distance, residuals = self.kernels.convolved(run.inputs, past, one_form=True)
         by_spread = replace(self.whole, mixing=self.whole.mixing[:0])
         measured = np.array([np.roll(residuals, -1), residuals])
-        own = by_spread.along(run, measured, size + distance, slips, past)
+        own = by_spread.along(run, measured, size + distance, rounding, past)
         outputs = own.outputs + self.whole.on_outputs(distance)
         return Margins(own.state + distance, own.node + distance, outputs, at_noise_level=False)

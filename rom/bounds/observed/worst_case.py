@@ -26,11 +26,12 @@ from dataclasses import dataclass, replace
 import numpy as np
 from numpy.typing import NDArray
 
-from rom.bounds import Limits
-from rom.core.numerics import Recurrence, lag_windows, row_norms
+from rom.bounds import EVALUATION, Limits
+from rom.core.numerics import Recurrence, lag_windows, row_norms, window_factors
 from rom.core.problems import Array
 
 from .reference import Reference
+from .small import SmallModel
 
 _ROUND_UP = 1 + 1e-9
 _CLOSE = 1.01  # the upper bound over the lower one, at which we stop
@@ -48,6 +49,20 @@ class _Distance:
     b: Array
     rows: Array  # of the linear outputs, and then of the nodes. They read the leading states.
     limits: Limits
+    feedthrough: Array | None = None  # (rows, p): what the rows read of the first input at step 0
+
+    def at_the_start(self) -> Array | float:
+        """The largest distance of each row at step 0."""
+        return 0.0 if self.feedthrough is None else np.abs(self.feedthrough) @ self.limits.largest
+
+    def round_off(self) -> Array:
+        """What each row may lose, where it is the difference of two models' large terms."""
+        sizes = np.zeros(len(self.a))  # no state exceeds these
+        for j in np.flatnonzero(self.limits.largest):
+            for window in window_factors(self.a, self.b[:, j], self.limits.steps):
+                sizes += self.limits.largest[j] * row_norms(window)
+        lost = EVALUATION * np.abs(self.rows) @ sizes[: self.rows.shape[1]]
+        return np.where(np.isnan(lost), np.inf, lost)
 
     def enclosed(
         self, which: NDArray[np.intp], count: int, ceiling: Array, *, only_lower: bool
@@ -65,7 +80,8 @@ class _Distance:
         m = rows.shape[1]
         # At each window's end, f lies between `|signed| + least` and `|signed| + most`.
         signed, least, most = np.zeros((3, 1, len(rows)))
-        lower, upper, step = found = np.zeros((3, len(rows)))
+        found = np.zeros((3, len(rows)))
+        lower, upper, step = found
         lags = 0
         exact = 0 if only_lower else _EXACT
         for width, sums, factors in lag_windows(
@@ -92,7 +108,7 @@ class _Distance:
 
 
 @dataclass(frozen=True, eq=False)
-class WorstCase:
+class WorstErrors:
     """For each output, a bound on its error that holds for all inputs within the limits."""
 
     error: Array
@@ -103,7 +119,7 @@ class WorstCase:
     def inputs(self, output: int) -> Array:
         """An input (p, K) within the limits, at whose end this output's error is near its worst."""
         distance = self._distance
-        limits = self._distance.limits
+        limits = distance.limits
         row = np.pad(distance.rows[output], (0, len(distance.a) - distance.rows.shape[1]))
         no_input = np.empty((0, int(np.clip(self._steps[output], 1, _LONGEST_INPUT)) - 1))
         adjoint = Recurrence(distance.a.T, np.empty((len(row), 0)))
@@ -124,18 +140,19 @@ def worst_margin(reference: Reference, limits: Limits) -> tuple[Array, bool]:
 
 def worst_case(
     reference: Reference,
-    order: int,
+    small: SmallModel,
     limits: Limits,
     margin: Array | None = None,
     give_up_above: Array | float = np.inf,
-) -> WorstCase:
-    """Bound the error of the model of this order. `margin` is `worst_margin`, if that is known.
+) -> WorstErrors:
+    """Bound the error of a small model. `margin` is `worst_margin`, if that is known.
 
     As soon as one error is known to exceed `give_up_above`, all are infinite.
     """
     own = worst_margin(reference, limits)[0] if margin is None else margin
-    distance, regions = _distance_of(reference, order, limits)
-    lower, upper, steps = found = np.zeros((3, len(distance.rows)))  # three views of `found`
+    distance, regions = _distance_of(reference, small, limits)
+    found = np.zeros((3, len(distance.rows)))
+    lower, upper, steps = found  # three views, which change with it
     # A row is open while it needs another pass. A closed row keeps the bounds of its last one.
     ceiling = np.full(len(lower), np.inf)
     is_open = np.zeros(len(lower), dtype=bool)
@@ -152,40 +169,59 @@ def worst_case(
                 which = undecided[first : first + _ROWS_AT_ONCE]
                 found[:, which] = distance.enclosed(which, count, ceiling, only_lower=only_lower)
                 if (lower > ceiling).any():
-                    return WorstCase(np.full(len(own), np.inf), own, distance, steps)
+                    return WorstErrors(np.full(len(own), np.inf), own, distance, steps)
             is_open[:] = False
             for region, extra in zip(regions, own, strict=True):
                 is_open[region] |= upper[region] + extra > _CLOSE * (lower[region].max() + extra)
             is_open |= only_lower  # after the screening, no row has an upper bound yet
+        if small.apart:
+            upper = np.maximum(upper, distance.at_the_start()) + distance.round_off()
         error = _ROUND_UP * (np.array([upper[region].max() for region in regions]) + own)
     worst = [region.start + lower[region].argmax() for region in regions]
-    return WorstCase(error, own, replace(distance, rows=distance.rows[worst]), steps[worst])
+    return WorstErrors(error, own, replace(distance, rows=distance.rows[worst]), steps[worst])
 
 
-def _distance_of(reference: Reference, order: int, limits: Limits) -> tuple[_Distance, list[slice]]:
-    """Return the system of the distance, and the rows that belong to each output.
-
-    Its states are w⁺ - w̃; what the outputs read of that one step later, as a flow does; and w̃.
-    The small model is the leading block, so it and the inputs drive only the rest of w⁺ - w̃.
-    """
-    readout = reference.readout
-    m = reference.size
-    q = len(reference.readout.rows)
+def _distance_of(
+    reference: Reference, small: SmallModel, limits: Limits
+) -> tuple[_Distance, list[slice]]:
+    """Return the system of the distance, and the rows that belong to each output."""
+    readout = reference.gap_readout(small, reference.size)
+    q = len(readout.rows)
     regions = [slice(i, i + 1) for i in range(q)] or [slice(0, len(readout.nodes))]
     for extreme in readout.extremes:
         regions[extreme.output] = slice(q + extreme.nodes.start, q + extreme.nodes.stop)
+
+    # The states are the gap; what the outputs read of it one step later, as a flow does; and more.
+    rows = np.vstack([readout.rows, readout.nodes])
+    gap = slice(0, rows.shape[1])
     norms = row_norms(readout.lagged)
     late = np.flatnonzero(norms)
-    rows = np.pad(np.vstack([readout.rows, readout.nodes]), ((0, 0), (0, len(late))))
-    rows[:q, m:] = np.diag(norms)[:, late]
-
-    small = m + len(late)  # where w̃ begins
-    a = np.zeros((small + order, small + order))
-    b = np.zeros((small + order, len(limits.centre)))
+    delayed = slice(gap.stop, gap.stop + len(late))
+    rows = np.pad(rows, ((0, 0), (0, len(late))))
+    rows[:q, delayed] = np.diag(norms)[:, late]
+    m = reference.size
+    n = small.order
+    p = len(limits.centre)
+    passed = np.flatnonzero(small.apart.feedthrough.any(axis=0)) if small.apart else []
+    more = slice(delayed.stop, delayed.stop + (len(passed) if small.apart else n))
+    a = np.zeros((more.stop, more.stop))
+    b = np.zeros((more.stop, p))
     a[:m, :m] = reference.a
-    a[m:small, :m] = readout.lagged[late] / norms[late, None]
-    a[order:m, small:] = reference.a[order:, :order]
-    a[small:, small:] = reference.a[:order, :order]
-    b[order:m] = reference.b[order:]
-    b[small:] = reference.b[:order]
-    return _Distance(a, b, rows, limits), regions
+    a[delayed, gap] = readout.lagged[late] / norms[late, None]
+
+    if not small.apart:
+        # The further states are w̃. It and the inputs drive only the rest of w⁺ - w̃.
+        a[n:m, more] = reference.a[n:, :n]
+        a[more, more] = small.a
+        b[n:m] = reference.b[n:]
+        b[more] = small.b
+        return _Distance(a, b, rows, limits), regions
+
+    # The further states hold the inputs that the small model passes to its outputs.
+    a[m : m + n, m : m + n] = small.a
+    b[:m] = reference.b
+    b[m : m + n] = -small.b
+    b[more] = np.eye(p)[passed]
+    feedthrough = np.pad(-small.apart.feedthrough, ((0, len(rows) - q), (0, 0)))
+    rows = np.hstack([rows, feedthrough[:, passed]])
+    return _Distance(a, b, rows, limits, feedthrough), regions

@@ -2,100 +2,71 @@
 
 import json
 import os
-from collections.abc import Callable, Mapping
-from dataclasses import dataclass
-from typing import Any, Literal, NamedTuple, TypeVar
+from collections.abc import Callable
+from typing import Any, NamedTuple
 
-import numpy as np
-from numpy.typing import NDArray
-
-from rom.bounds import ExtremeNodes
+from rom.bounds import Certificate, ExtremeNodes
+from rom.bounds.energy import EnergyCertificate
+from rom.bounds.observed import ObservedCertificate
 from rom.core.files import read_arrays, write_arrays
-from rom.core.problems import Array, Labels, count, real_array
+from rom.core.problems import Labels, count
 
 from ..report import Report
+from .energy import energy_arrays, read_energy
 from .fields import label_fields, labels_from, report_fields, report_from
-from .migration import version_2_of, version_3_of
+from .migration import MIGRATIONS
+from .observed import observed_arrays, read_observed
+from .sections import Arrays, Head, Section, within
 
 _FORMAT = "certirom-model"
-_VERSION = 3
+_VERSION = 4
 _METADATA = "metadata."
 
-Arrays = Mapping[str, NDArray[Any]]
-Held = TypeVar("Held")
+
+class _Kind(NamedTuple):
+    """How one kind of certificate is stored."""
+
+    type: type[Certificate]
+    arrays: Callable[[Any], dict[str, Any]]
+    read: Callable[[Head, Section], Certificate]
 
 
-class Head(NamedTuple):
-    """All of a file that is not the numbers of its model."""
+_KINDS = {
+    "model": _Kind(ObservedCertificate, observed_arrays, read_observed),
+    "network": _Kind(EnergyCertificate, energy_arrays, read_energy),
+}
 
-    kind: str  # "model" or "network"
+
+class Contents(NamedTuple):
+    """The fields of a model."""
+
     report: Report
     labels: Labels
     metadata: Arrays
-    extremes: tuple[ExtremeNodes, ...]
-    constant: Literal["offset", "level"] | None = None  # as in a model's frame
+    certificate: Any
 
 
-@dataclass(frozen=True)
-class Section:
-    """The arrays whose names start alike. Every shape and sign is checked as it is read."""
-
-    arrays: Arrays
-    prefix: str = ""
-
-    def within(self, prefix: str) -> "Section":
-        return Section(self.arrays, self.prefix + prefix)
-
-    def has(self, name: str) -> bool:
-        return self.prefix + name in self.arrays
-
-    def signed(self, name: str, *shape: int | None, finite: bool = True) -> Array:
-        array = self.arrays[name := self.prefix + name]
-        real_array(array if finite else np.where(array == np.inf, 0, array), name)
-        if array.ndim != len(shape) or any(
-            wanted not in (None, found) for wanted, found in zip(shape, array.shape, strict=True)
-        ):
-            raise ValueError(f"{name} has the wrong shape, {array.shape}")
-        return array.astype(np.float64, copy=False)
-
-    def sizes(self, name: str, *shape: int | None, finite: bool = True) -> Array:
-        array = self.signed(name, *shape, finite=finite)
-        if (array < 0).any():
-            raise ValueError(f"{self.prefix}{name} is negative")
-        return array
-
-    def size(self, name: str) -> float:
-        return float(self.sizes(name))
-
-    def amount(self, name: str, most: int) -> int:
-        amount = count(self.arrays[self.prefix + name].item(), self.prefix + name)
-        if amount > most:
-            raise ValueError(f"{self.prefix}{name} is out of range")
-        return amount
-
-
-def within(prefix: str, arrays: Mapping[str, Any]) -> dict[str, Any]:
-    """The same arrays as a section."""
-    return {prefix + name: values for name, values in arrays.items()}
-
-
-def write_file(path: str | os.PathLike[str], head: Head, arrays: Mapping[str, Any]) -> None:
+def write_file(path: str | os.PathLike[str], contents: Contents) -> None:
     """Write a model file, whole or not at all."""
-    extremes = [[int(x.output), int(x.sign), x.nodes.start, x.nodes.stop] for x in head.extremes]
-    description = {"kind": head.kind, "extremes": extremes, "constant": head.constant}
+    certificate = contents.certificate
+    name = next(name for name, kind in _KINDS.items() if isinstance(certificate, kind.type))
+    extremes = [
+        [int(each.output), int(each.sign), each.nodes.start, each.nodes.stop]
+        for each in certificate.extremes
+    ]
+    description = {"kind": name, "extremes": extremes} | label_fields(contents.labels)
     common = {
         "format": _FORMAT,
         "format_version": _VERSION,
-        "report": json.dumps(report_fields(head.report)),
-        "description": json.dumps(description | label_fields(head.labels)),
+        "report": json.dumps(report_fields(contents.report)),
+        "description": json.dumps(description),
     }
-    write_arrays(path, common | dict(arrays) | within(_METADATA, head.metadata))
+    own = _KINDS[name].arrays(certificate)
+    write_arrays(path, common | own | within(_METADATA, contents.metadata))
 
 
-def read_file(
-    path: str | os.PathLike[str], kinds: Mapping[str, Callable[[Head, Section], Held]]
-) -> Held:
-    """Read a model file with the reader of its kind, or say why it is none."""
+def read_file(path: str | os.PathLike[str]) -> Contents:
+    """Read a model file of any version, or say why it is none."""
     arrays = read_arrays(path)
     if arrays is None:
         raise ValueError(f"{path} is truncated, damaged, or not a certirom model file at all")
@@ -104,10 +75,9 @@ def read_file(
     try:
         version = count(arrays["format_version"].item(), "format_version")
         if version <= _VERSION:
-            for migrate in (version_2_of, version_3_of)[version - 1 :]:
+            for migrate in MIGRATIONS[version - 1 :]:
                 arrays = migrate(arrays)
-            head = _head(arrays)
-            return kinds[head.kind](head, Section(arrays))
+            return _contents(arrays)
     except KeyError as error:
         raise ValueError(f"{path} is a damaged model file: it lacks {error}") from None
     except (ValueError, TypeError, AttributeError, IndexError) as error:
@@ -118,14 +88,13 @@ def read_file(
     )
 
 
-def _head(arrays: Arrays) -> Head:
-    facts, description = (json.loads(str(arrays[name])) for name in ("report", "description"))
+def _contents(arrays: Arrays) -> Contents:
+    report = report_from(json.loads(str(arrays["report"])))
+    description = json.loads(str(arrays["description"]))
     metadata = {k.removeprefix(_METADATA): v for k, v in arrays.items() if k.startswith(_METADATA)}
+    labels = labels_from(description, metadata)
     extremes = tuple(
         ExtremeNodes(i, sign, slice(*nodes)) for i, sign, *nodes in description["extremes"]
     )
-    constant = description["constant"]
-    if constant not in ("offset", "level", None):
-        raise ValueError(f"its constant input is of the unknown kind {constant!r}")
-    labels = labels_from(description, metadata)
-    return Head(description["kind"], report_from(facts), labels, metadata, extremes, constant)
+    certificate = _KINDS[description["kind"]].read(Head(report, labels, extremes), Section(arrays))
+    return Contents(report, labels, metadata, certificate)

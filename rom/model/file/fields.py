@@ -1,7 +1,7 @@
 """A file's report and labels. Each field is named, so a rename cannot change the format."""
 
 from collections.abc import Mapping
-from typing import Any
+from typing import Any, get_args
 
 import numpy as np
 from numpy.typing import NDArray
@@ -9,7 +9,7 @@ from scipy import sparse
 
 from rom.core.problems import Geometry, Input, Labels, Parameter, positive
 
-from ..report import Report
+from ..report import Evidence, Report, Route
 
 
 def metadata_of(labels: Labels) -> dict[str, NDArray[Any]]:
@@ -35,6 +35,7 @@ def metadata_of(labels: Labels) -> dict[str, NDArray[Any]]:
 
 def report_fields(report: Report) -> dict[str, Any]:
     """A report, for JSON."""
+    evidence = report._evidence
     return {
         "n_states": report.n_states,
         "order": report.order,
@@ -46,12 +47,13 @@ def report_fields(report: Report) -> dict[str, Any]:
         "runs": report.runs,
         "noise": report.noise,
         "stable": report.stable,
-        "is_fitted": report.is_fitted,
-        "notes": report._notes,
-        "from_start": report._from_start,
-        "caveats": report._caveats,
-        "for_the_horizon": report._for_the_horizon,
-        "is_reduced": report._is_reduced,
+        "route": evidence.route,
+        "notes": evidence.notes,
+        "caveats": evidence.caveats,
+        "unsettled": evidence.unsettled,
+        "from_start": evidence.from_start,
+        "for_the_horizon": evidence.for_the_horizon,
+        "audited": evidence.audited,
     }
 
 
@@ -91,6 +93,18 @@ def label_fields(labels: Labels) -> dict[str, Any]:
 
 def report_from(facts: Mapping[str, Any]) -> Report:
     """The inverse of `report_fields`."""
+    if facts["route"] not in get_args(Route):
+        raise ValueError(f"its route is of the unknown kind {facts['route']!r}")
+    audited = facts["audited"]
+    evidence = Evidence(
+        route=facts["route"],
+        notes=tuple(facts["notes"]),
+        caveats=tuple(facts["caveats"]),
+        unsettled=facts["unsettled"],
+        from_start=facts["from_start"],
+        for_the_horizon=facts["for_the_horizon"],
+        audited=None if audited is None else tuple(map(float, audited)),
+    )
     return Report(
         n_states=facts["n_states"],
         order=facts["order"],
@@ -102,12 +116,7 @@ def report_from(facts: Mapping[str, Any]) -> Report:
         runs=facts["runs"],
         noise=facts["noise"],
         stable=facts["stable"],
-        is_fitted=facts["is_fitted"],
-        _notes=tuple(facts["notes"]),
-        _from_start=facts["from_start"],
-        _caveats=tuple(facts["caveats"]),
-        _for_the_horizon=facts["for_the_horizon"],
-        _is_reduced=facts["is_reduced"],
+        _evidence=evidence,
     )
 
 

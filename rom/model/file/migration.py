@@ -9,6 +9,8 @@ from numpy.typing import NDArray
 
 from rom.core.problems import numbered
 
+# Older files hold some facts only as sentences. These are their words, which no longer change.
+_UNSETTLED_IN_VERSION_3 = "The recording has not settled"
 _CAVEATS_OF_VERSION_2 = ("Assumed: linearity", "The solver ignores small loads", "The times of")
 
 
@@ -73,3 +75,26 @@ def version_3_of(arrays: Mapping[str, NDArray[Any]]) -> dict[str, NDArray[Any]]:
                 f"{prefix}unassigned": np.zeros_like(tails),
             }
     return {**arrays, **{name: np.array(values) for name, values in added.items()}}
+
+
+def version_4_of(arrays: Mapping[str, NDArray[Any]]) -> dict[str, NDArray[Any]]:
+    """Gather the evidence of version 3 in the report, and drop what its searches found.
+
+    Those searches could miss the worst case, so a network searches again when first asked.
+    """
+    report = json.loads(str(arrays["report"]))
+    report["route"] = "fit" if report["is_fitted"] else "learn"
+    if report["is_reduced"]:
+        report["route"] = "reduce"
+    unsettled = (note for note in report["notes"] if note.startswith(_UNSETTLED_IN_VERSION_3))
+    report["unsettled"] = next(unsettled, None)
+    report["audited"] = arrays["audited"].tolist() if "audited" in arrays else None
+    kept = {name: values for name, values in arrays.items() if not name.startswith("promise.")}
+    kept["report"] = np.array(json.dumps(report))
+    constant = json.loads(str(arrays["description"]))["constant"]
+    if constant is not None:
+        kept["constant"] = np.array(constant)
+    return kept
+
+
+MIGRATIONS = (version_2_of, version_3_of, version_4_of)

@@ -9,10 +9,9 @@ from itertools import combinations
 import numpy as np
 from numpy.fft import irfft, rfft
 
-from rom.bounds.observed import Reduction, Run
+from rom.bounds.observed import Base, Reduction, Run, drift_run
 from rom.core.problems import Array
 from rom.core.queries import CertificationError
-from rom.model import Base, drift_run
 
 from ..recording import Runs, Source, node_blocks
 from .reference import Fit

@@ -50,7 +50,7 @@ def notes(
             f"{'lie' if amount > 1 else 'lies'} within the margin. For other loads, also far "
             "smaller ones, linearity is assumed."
         )
-    found.append(_beyond(runs, measured, goal))
+    found.append(unsettled(measured, goal) or _beyond(runs, measured, goal))
     if runs.rest is None:
         found.append("Assumed: the start is steady, since there is no rest run.")
     elif measured.base.drift:
@@ -101,16 +101,21 @@ def _measured(seen: Survey, measured: Measured) -> str:
     return text + "."
 
 
+def unsettled(measured: Measured, goal: Goal) -> str | None:
+    """The note that tells if the recording ended too early for any bound on what follows."""
+    if all(x.margin.decays for x in measured.parts):
+        return None
+    return (
+        f"The recording has not settled ({', '.join(measured.unsettled)}), so the bounds are "
+        f"infinite beyond its {goal.horizon:,} steps. Record about {measured.steps_needed:,} "
+        "steps, or for as long as you want to predict."
+    )
+
+
 def _beyond(runs: Runs, measured: Measured, goal: Goal) -> str:
     """What is known of the time after the recording."""
     steps = f"{goal.horizon:,}"
     evidence = measured.main.margin.evidence
-    if not all(x.margin.decays for x in measured.parts):
-        return (
-            f"The recording has not settled ({', '.join(measured.unsettled)}), so the bounds are "
-            f"infinite beyond its {steps} steps. Record about {measured.steps_needed:,} steps, or "
-            "for as long as you want to predict."
-        )
     if evidence == "steady":
         return (
             f"Measured: what each response has left to do after the {steps} recorded steps, by its "

@@ -20,10 +20,9 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from rom.bounds import Outputs
-from rom.bounds.observed import Evidence, Kernels, MeasuredMargin, Reduction, Reference
+from rom.bounds.observed import Base, Kernels, MeasuredMargin, Reduction, Reference, Sequel
 from rom.core.numerics import row_norms
 from rom.core.problems import Array
-from rom.model import Base
 
 from ..recording import FAINT, Runs, Source, Survey, node_blocks, rounding_of
 from .check import SAMPLED_NODES, failure, misses, modelled, refuse_other_loads, untested_inputs
@@ -55,7 +54,7 @@ class Certified:
         """The reference model, as its own small model."""
         readout = self.outputs.of(self.basis)
         reference = Reference(self.a, self.b, readout, self.margin, self.metric)
-        return Reduction(self.basis, reference, reference.size)
+        return Reduction.leading(self.basis, reference, reference.size)
 
     def changed(self, **fields: Array) -> "Certified":
         """The same model, with other values for some fields of its margin."""
@@ -168,7 +167,7 @@ def _with_margin(
     return Certified(fit.basis, fit.a, fit.b, fit.metric, outputs, margin, noise[1], unsettled)
 
 
-def _evidence(runs: Runs) -> Evidence:
+def _evidence(runs: Runs) -> Sequel:
     if all(state is not None for state in runs.steady):
         return "steady"
     return "settled" if runs.settled else "none"

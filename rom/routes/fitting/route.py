@@ -10,12 +10,12 @@ from dataclasses import replace
 import numpy as np
 from numpy.typing import ArrayLike
 
-from rom.bounds.observed import Reduction, Run
+from rom.bounds.observed import Frame, ObservedCertificate, Reduction, Run, drift_error
 from rom.core.problems import Problem, recorded_runs
 from rom.core.progress import Progress
 from rom.core.queries import CertificationError
 from rom.core.ranges import Ranges, range_array
-from rom.model import Frame, Inputs, Model, Report, covered_steps, drift_error
+from rom.model import Evidence, Inputs, Model, Report
 
 from ..recording import Recording, Runs, Survey, node_blocks, runs_of, runs_on_grid, survey
 from ..selection import (
@@ -108,7 +108,7 @@ def fit(
             model = _fitted(runs, seen, asked, goal, progress, closest=False)
     if model is None:
         model = _fitted(runs, seen, asked, goal, progress, closest=seen.is_exact)
-    for caveat in model.report._caveats:
+    for caveat in model.report._evidence.caveats:
         warnings.warn(caveat, stacklevel=2)
     return finished(model)
 
@@ -126,7 +126,8 @@ def _fitted(
     frame = Frame(outputs.feedthrough, base=measured.base)
     caveats = findings.caveats(runs, measured)
     notes = tuple[str, ...]()
-    steps = covered_steps(measured.main.reduction, frame, goal.horizon)
+    is_for_all_time = ObservedCertificate(measured.main.reduction, frame).holds_for_all_time
+    steps = None if is_for_all_time else goal.horizon
     try:
         main, error, goal = _select(measured, frame, goal, steps, asked, runs, seen)
     except CertificationError:
@@ -134,11 +135,21 @@ def _fitted(
         # same call gives without them.
         if steps or asked.max_error is None or runs.steady_rest is None:
             raise
-        main, error, goal = _select(measured, frame, goal, steps := goal.horizon, asked, runs, seen)
+        steps = goal.horizon
+        main, error, goal = _select(measured, frame, goal, steps, asked, runs, seen)
         notes += (
             f"max_error is met for the {steps:,} recorded steps, but not for all time, since the "
             "responses have much left to do: record longer.",
         )
+    evidence = Evidence(
+        route="fit",
+        notes=findings.notes(runs, seen, measured, goal, error) + notes,
+        caveats=caveats,
+        unsettled=findings.unsettled(measured, goal),
+        from_start=True,
+        for_the_horizon=steps is not None,
+    )
+    certificate = ObservedCertificate(main, frame)
     report = Report(
         n_states=n,
         order=main.order,
@@ -149,14 +160,10 @@ def _fitted(
         steps=sum(run.shape[1] - 1 for run in runs.sources),
         runs=len(runs.sources),
         noise=measured.noise / seen.peak,
-        stable=bool(main.reference.is_stable(main.order, goal.horizon)),
-        _notes=findings.notes(runs, seen, measured, goal, error) + notes,
-        is_fitted=True,
-        _from_start=True,
-        _caveats=caveats,
-        _for_the_horizon=steps is not None,
+        stable=bool(certificate.is_stable(goal.horizon)),
+        _evidence=evidence,
     )
-    return Model(report, asked.labels, {}, main, frame, None)
+    return Model(report, asked.labels, {}, certificate)
 
 
 def _runs_in(recording: Recording | Problem) -> Runs:

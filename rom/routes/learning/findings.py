@@ -4,12 +4,11 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from rom.bounds.observed import Reduction, Residual, Run
+from rom.bounds.observed import Frame, Reduction, Residual, Run
 from rom.core.numerics import convolve_above, row_norms
 from rom.core.problems import Array, Labels
 from rom.core.queries import CertificationError, piece_length, pieces
 from rom.core.text import rounded_up
-from rom.model import Frame
 
 from ..selection import Choice, Goal, out_of_reach
 from .audit import OR_RECORD, CheckRuns

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from rom.bounds import Limits
-from rom.bounds.observed import Residual, Run
+from rom.bounds.observed import Frame, ObservedCertificate, Residual, Run
 from rom.core.problems import (
     Array,
     BlackBox,
@@ -24,7 +24,7 @@ from rom.core.problems import (
 )
 from rom.core.progress import Progress
 from rom.core.ranges import has_ranges, range_array, with_ranges
-from rom.model import Frame, Model, Report
+from rom.model import Evidence, Model, Report
 
 from ..description import Description
 from ..querying import Cache, Solver, check_executor
@@ -165,6 +165,13 @@ def _reduce(
     if problem.labels.start is None and asked.max_error is None:
         notes += findings.level_notes(main, _runs_with_a_level(training, starts @ main.basis))
     notes += problem.notes
+    evidence = Evidence(
+        route="learn",
+        notes=tuple(notes),
+        from_start=problem.labels.start is not None,
+        audited=None if task.is_linear else tuple(audited.reach.tolist()),
+    )
+    certificate = ObservedCertificate(main, frame)
     report = Report(
         n_states=problem.n_states,
         order=main.order,
@@ -175,12 +182,10 @@ def _reduce(
         steps=system.solver.steps,
         runs=system.solver.runs,
         noise=float(study.noise),
-        stable=bool(main.reference.is_stable(main.order, task.horizon)),
-        _notes=tuple(notes),
-        _from_start=problem.labels.start is not None,
+        stable=bool(certificate.is_stable(task.horizon)),
+        _evidence=evidence,
     )
-    reach = None if task.is_linear else audited.reach
-    return Model(report, asked.labels, {}, main, frame, reach)
+    return Model(report, asked.labels, {}, certificate)
 
 
 def _limits(study: Study, frame: Frame, task: _Task) -> Limits:

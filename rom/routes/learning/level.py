@@ -13,7 +13,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from rom.model import Base, Frame
+from rom.bounds.observed import Base, Frame
 
 from ..description import Description
 from ..selection import Goal, reduction_of

@@ -9,21 +9,24 @@ from dataclasses import replace
 import numpy as np
 
 from rom.bounds import Limits
-from rom.bounds.energy import Box, Pair, Promise, WorstAtValues, certify, with_changing
+from rom.bounds.energy import (
+    Box,
+    EnergyCertificate,
+    Pair,
+    Parts,
+    Promise,
+    WorstAtValues,
+    box_of,
+    certify,
+    limits_of,
+    with_changing,
+)
 from rom.core.numerics import only_numpys_threads
 from rom.core.problems import Array, Indices, Input, Labels, Problem, conduction_of, count
 from rom.core.progress import Progress
 from rom.core.queries import CertificationError
-from rom.core.ranges import Ranges, has_ranges, with_ranges
-from rom.model.file import metadata_of
-from rom.model.network import (
-    Network,
-    Parts,
-    box_of,
-    limits_of,
-    narrowed,
-)
-from rom.model.report import Report
+from rom.core.ranges import Ranges, has_ranges, narrowed, with_ranges
+from rom.model import Evidence, Network, Report, metadata_of
 
 from ..description import describe
 from ..selection import Goal, MaxError, out_of_reach, request
@@ -152,12 +155,13 @@ def reduce(
         runs=0,
         noise=0.0,
         stable=True,
-        _is_reduced=True,
+        _evidence=Evidence("reduce"),
     )
     is_own = has_ranges(labels) and np.array_equal(
         limits[:2], limits_of(with_ranges(labels, None))[:2]
     )
-    return Network(report, labels, metadata_of(labels), parts, [promise] if is_own else [])
+    certificate = EnergyCertificate(parts, chosen, [promise] if is_own else [])
+    return Network(report, labels, metadata_of(labels), certificate)
 
 
 def _limits(labels: Labels, loads: Array) -> Limits:

@@ -74,7 +74,7 @@ def _by_guarantee(model: Reference, goal: Goal, max_error: Array) -> Choice:
     (margin, is_noise) = worst_margin(model, goal.limits)
 
     def error_of(order: int, allowed: Array) -> Array:
-        return worst_case(model, order, limits, margin, give_up_above=allowed).error
+        return worst_case(model, model.leading(order), limits, margin, give_up_above=allowed).error
 
     return _search(model, goal, max_error, margin, is_noise, error_of)
 
@@ -93,13 +93,17 @@ def _search(
     `error_of(order, allowed)` may give up as soon as it knows that the error is larger.
     """
     orders = range(1, model.size + 1)
+
+    def is_stable(order: int) -> bool:
+        return model.is_stable(model.leading(order), goal.horizon)
+
     if (floor <= allowed).all():
         for order in orders:  # the error need not fall with the order, so we cannot bisect
             goal.on_try()
-            if (error_of(order, allowed) <= allowed).all() and model.is_stable(order, goal.horizon):
+            if (error_of(order, allowed) <= allowed).all() and is_stable(order):
                 return Choice(order, floor, limited_by_noise=False)
 
-    largest = next((n for n in reversed(orders) if model.is_stable(n, goal.horizon)), None)
+    largest = next((n for n in reversed(orders) if is_stable(n)), None)
     if largest is None:
         return Choice(None, np.full_like(floor, np.inf), limited_by_noise=False)
     least = error_of(largest, np.full_like(floor, np.inf))

@@ -27,7 +27,7 @@ def reduction_of(chosen: Selection, basis: Array) -> Reduction:
     if not oriented.readout.extremes:  # all nodes were watched only for the guarantee
         nodes = np.empty((0, oriented.size))
         oriented = replace(oriented, readout=replace(oriented.readout, nodes=nodes))
-    return Reduction(basis, oriented, chosen.choice.order)
+    return Reduction.leading(basis, oriented, chosen.choice.order)
 
 
 def finished(model: Model) -> Model:

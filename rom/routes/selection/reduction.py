@@ -53,7 +53,9 @@ def select(full: Reference, goal: Goal, training: Sequence[Run], unseen: Run) ->
         goal = replace(goal, tol=np.inf)
     on_unseen = top.reference.compare(order, unseen.restricted(top.directions))
     allowed = OF_A_RUN * _total_error(on_unseen)
-    promise = worst_case(top.reference, order, goal.limits) if goal.limits else None
+    promise = None
+    if goal.limits:
+        promise = worst_case(top.reference, top.reference.leading(order), goal.limits)
 
     def error_if_sharp(model: Reference, directions: Array) -> float:
         if goal.limits and promise:
@@ -61,7 +63,7 @@ def select(full: Reference, goal: Goal, training: Sequence[Run], unseen: Run) ->
             if not (at_noise_level or (margin <= _OF_A_GUARANTEE * promise.error).all()):
                 return np.inf
             if goal.max_error is not None and model is not top.reference:
-                worst = worst_case(model, order, goal.limits, margin, goal.max_error)
+                worst = worst_case(model, model.leading(order), goal.limits, margin, goal.max_error)
                 if not (worst.error <= goal.max_error).all():
                     return np.inf
         runs = [run.restricted(directions) for run in training]
@@ -75,12 +77,14 @@ def select(full: Reference, goal: Goal, training: Sequence[Run], unseen: Run) ->
             continue
         directions = pod(moments, size)
         model = full.restricted(directions)
-        is_stable = goal.order or model.is_stable(order, goal.horizon)
-        if is_stable and (error := error_if_sharp(model, directions)) < np.inf:
-            return Selection(model, directions, top.choice, error, final=True)
-    is_sharp = is_within(on_unseen, OF_A_RUN)
-    if is_sharp and (error := error_if_sharp(top.reference, top.directions)) < np.inf:
-        return top._replace(error=error, final=True)
+        if goal.order or model.is_stable(model.leading(order), goal.horizon):
+            error = error_if_sharp(model, directions)
+            if error < np.inf:
+                return Selection(model, directions, top.choice, error, final=True)
+    if is_within(on_unseen, OF_A_RUN):
+        error = error_if_sharp(top.reference, top.directions)
+        if error < np.inf:
+            return top._replace(error=error, final=True)
     return top
 
 

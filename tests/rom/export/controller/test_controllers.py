@@ -45,7 +45,7 @@ def stated(path):
 def test_every_route_stays_within_what_it_adds(tmp_path, route, slack):
     problem, model = made(route)
     notes = " ".join(model.export(tmp_path / "m.h", single=True, slack=slack)).replace("\n", " ")
-    added = stated(tmp_path / "m.h") - rom.model.own_guarantee(model).error
+    added = stated(tmp_path / "m.h") - model._own_guarantee().error
     assert (added > 0).all()
     np.testing.assert_array_less(added, 0.25001)
     if slack:

@@ -112,9 +112,13 @@ def test_many_inputs_get_fewer_poles_each(monkeypatch):
 def test_more_states_than_the_responses_have_shapes():
     """Such a basis cannot be made orthonormal, so distances must be measured by its metric."""
     step = np.outer(np.arange(1, 9), 1 - 0.9 ** np.arange(50))
-    main = rom.fit(rom.Recording([step], 1.0), order=5)._main
-    metric = np.eye(5) if main.reference.metric is None else main.reference.metric
-    np.testing.assert_allclose(main.basis.T @ main.basis, metric.T @ metric, atol=1e-9)
+    model = rom.fit(rom.Recording([step], 1.0), order=5)
+    assert np.linalg.matrix_rank(model.basis, tol=1e-6) < 5
+    run = model.with_order(1).predict(np.ones(49))
+    error = np.linalg.norm(step - run.states(), axis=0)
+    assert (run.lower <= error).all()
+    assert (error <= run.upper).all()
+    assert (run.upper - run.lower).max() < 1e-9
 
 
 @pytest.mark.parametrize(("share", "is_modelled"), [(1e-8, False), (1e-6, True)])

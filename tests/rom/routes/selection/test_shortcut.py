@@ -18,7 +18,7 @@ def model():
 
 def test_long_runs_take_the_shortcut_and_stay_sharp(model):
     inputs = unseen(5, 5000)
-    assert model._main.reference.shortcut.size < 0.75 * model.report.reference_order
+    assert model._certificate.main.reference.shortcut.size < 0.75 * model.report.reference_order
     long, short = (
         checked_problem(model, PROBLEM, inputs, within=1.02),
         model.predict(inputs[:, :4000]),
@@ -46,7 +46,7 @@ def test_it_is_saved(model, tmp_path):
 
 
 def test_stretches_choose_the_sums_of_the_whole_run(model, monkeypatch):
-    steps = 2 * model._main.reference.shortcut.memory + 3000
+    steps = 2 * model._certificate.main.reference.shortcut.memory + 3000
     inputs, bounds = unseen(5, steps), []
     inputs[:2, -3000:] = np.random.default_rng(0).normal(size=(2, 3000))
     for stretch in (steps, 1):

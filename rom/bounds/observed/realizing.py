@@ -5,28 +5,11 @@ from dataclasses import replace
 import numpy as np
 from scipy.linalg import block_diag
 
-from rom.bounds.observed import Reduction
 from rom.core.problems import Labels, numbered
 from rom.core.realization import ExtremeRows, Realization, Starts
 
 from .frame import Frame
-from .guarantee import Guarantee
-
-
-def promising(realization: Realization, promise: Guarantee | None) -> Realization:
-    """Attach a guarantee, with its ranges and its words; or say why there is none."""
-    fixed = "".join(f"\n{name} is fixed at {x:g}." for name, x in realization.labels.fixed)
-    if promise is None:
-        statement = "There is no guarantee, since not every input has a range or a default."
-        return replace(realization, statement=statement + fixed)
-    return replace(
-        realization,
-        labels=replace(realization.labels, inputs=promise._labels.inputs),
-        guarantee=promise.error if promise._labels.outputs else None,
-        guaranteed_steps=promise.steps,
-        statement=f"{promise}{fixed}",
-        restate=lambda errors: f"{replace(promise, error=errors)}{fixed}",
-    )
+from .reduction import Reduction
 
 
 def realize(main: Reduction, frame: Frame, labels: Labels) -> Realization:
@@ -45,12 +28,12 @@ def _at_level(main: Reduction, frame: Frame, labels: Labels, start: float | None
     p = len(labels.inputs)
     q = len(labels.outputs)
     parts = [part for part in (main, baseline.drift) if part]
-    a = block_diag(*(part.reference.a[: part.order, : part.order] for part in parts))
-    driven = block_diag(*(part.reference.b[: part.order] for part in parts))
+    a = block_diag(*(part.small.a for part in parts))
+    driven = block_diag(*(part.small.b for part in parts))
     drive = driven[:, p:] @ np.array(baseline.constants + [level] * (len(parts) - 1))
-    rows = np.hstack([part.reference.readout.rows[:, : part.order] for part in parts])
-    lagged = np.hstack([part.reference.readout.lagged[:, : part.order] for part in parts])
-    nodes = np.hstack([part.reference.readout.nodes[:, : part.order] for part in parts])
+    rows = np.hstack([part.small.readout.rows for part in parts])
+    lagged = np.hstack([part.small.readout.lagged for part in parts])
+    nodes = np.hstack([part.small.readout.nodes for part in parts])
     origin = baseline.rest_inputs
     offset = np.append(frame.feedthrough @ origin, np.zeros(len(nodes)))
     if baseline.base:
@@ -61,7 +44,10 @@ def _at_level(main: Reduction, frame: Frame, labels: Labels, start: float | None
     late = np.flatnonzero(lagged.any(axis=1))
     a = np.hstack([np.vstack([a, lagged[late]]), np.zeros((len(a) + len(late), len(late)))])
     c = np.hstack([np.vstack([rows, nodes]), np.eye(q + len(nodes), q)[:, late]])
-    d = np.pad(frame.feedthrough, ((0, len(nodes)), (0, 0)))
+    feedthrough = frame.feedthrough
+    if main.small.apart:
+        feedthrough = feedthrough + main.small.apart.feedthrough[:, :p]
+    d = np.pad(feedthrough, ((0, len(nodes)), (0, 0)))
 
     # The rows of each output, in the order of the outputs.
     chosen = list[int]()

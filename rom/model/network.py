@@ -1,33 +1,106 @@
-"""A network as power engineers exchange it: impedances, Foster and Cauer tables, and SPICE."""
+"""Networks: certified models for all values of their parameters.
+
+Their equations are known in continuous time, so they also give what power engineers exchange:
+impedances, Foster and Cauer tables, and SPICE subcircuits.
+"""
 
 from __future__ import annotations
 
 import math
 import os
+from dataclasses import replace
+from functools import cached_property
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from rom.bounds.energy import certify
+from rom.bounds.energy import EnergyCertificate, Parts
 from rom.core.numerics import only_numpys_threads
 from rom.core.problems import Array, choices, count, real_array
 from rom.core.ranges import has_ranges, with_ranges
 from rom.export.impedance import Elements, Impedance, StepResponses, cauer, foster, powers_of
 from rom.export.spice import Circuit, write_cir
-from rom.model import Labelled
 
-from .parts import Parts
-from .ranges import box_of, limits_of
+from .case import check_names, checked_value
+from .prediction import NetworkPrediction
+from .shell import Shell
 
 _TIMES_IN_A_DECADE = 20
 _SETTLED = 10.0  # time constants
 _MOST_TERMS = 30
 
 
-class Circuits(Labelled):
-    """The members of a `Network` that are exact in time."""
+class Network(Shell[EnergyCertificate, NetworkPrediction]):
+    """A small thermal model that bounds its own error, for all values of its parameters.
 
-    _parts: Parts
+    Get one from `reduce` or `load`. It does what a `Model` does, under the same names.
+
+    Attributes
+    ----------
+    report : Report
+        Its sizes, and its error.
+    metadata : mapping of arrays
+        The time grid, the names and the mesh, as the model file has them.
+    """
+
+    @property
+    def parameter_names(self) -> tuple[str, ...]:
+        """The name of each parameter."""
+        return self._labels.parameter_names
+
+    @property
+    def basis(self) -> Array:
+        """The basis (N, n). It is orthonormal in the mass matrix."""
+        return self._basis().copy()
+
+    def at(self, /, **values: float) -> Network:
+        """Fix the parameters.
+
+        Parameters
+        ----------
+        **values : float
+            By name. A parameter that is left out takes its default.
+
+        Returns
+        -------
+        Network
+            One with no parameters.
+
+        Raises
+        ------
+        ValueError
+            If a name is unknown, or a value lies outside its range.
+        """
+        check_names(self._labels, values)
+        parameters = self._labels.parameters
+        if not parameters:
+            return self
+        fixed = {x.name: checked_value(x, values.get(x.name, x.default)) for x in parameters}
+        labels = replace(self._labels, parameters=(), fixed=tuple(fixed.items()))
+        certificate = self._certificate.at(np.array(list(fixed.values())))
+        return replace(self, _labels=labels, _certificate=certificate)
+
+    def export(
+        self, path: str | os.PathLike[str], *, single: bool = False, slack: float | None = None
+    ) -> list[str]:
+        """Write the small model with its guarantee, for other tools.
+
+        Parameters
+        ----------
+        path, single, slack
+            As for `Model.export`. Parameters become inputs, unless `at` has fixed them.
+            A `.cir` is a SPICE subcircuit, in which they are `PARAMS`.
+
+        Returns
+        -------
+        list of str
+            Sentences on what was written.
+        """
+        if not os.fspath(path).lower().endswith(".cir"):
+            return super().export(path, single=single, slack=slack)
+        if single or slack is not None:
+            raise ValueError("single and slack are for a C header, and not for a .cir")
+        return self._write_cir(path)
 
     @only_numpys_threads()
     def impedance(self, times: ArrayLike | None = None) -> Impedance:
@@ -62,14 +135,16 @@ class Circuits(Labelled):
         array([[[0.36, 1.25]]])
         """
         labels = self._labels
-        responses = self._step_responses()
+        responses = self._step_responses
         dt = self.dt or 1.0
         if times is None:
             decades = max(1, math.ceil(math.log10(_SETTLED * responses.modes.times[-1] / dt)))
             times = [*dt * np.logspace(0, decades, _TIMES_IN_A_DECADE * decades + 1), np.inf]
         times = _checked_times(times, dt)
         taken = dict(labels.fixed) | {each.name: each.default for each in labels.parameters}
-        powers = tuple(labels.input_names[j] for j in powers_of(labels, self._parts.pins))
+        powers = tuple(
+            labels.input_names[j] for j in powers_of(labels, self._certificate.parts.pins)
+        )
         values = responses.values(times)
         error = responses.errors(times)
         return Impedance(times, values, error, taken, powers, labels, responses)
@@ -100,7 +175,7 @@ class Circuits(Labelled):
         """
         labels = self._labels
         terms = count(terms, "terms", most=_MOST_TERMS)
-        powers = [labels.input_names[j] for j in powers_of(labels, self._parts.pins)]
+        powers = [labels.input_names[j] for j in powers_of(labels, self._certificate.parts.pins)]
         if name not in powers:
             raise ValueError(
                 "Foster and Cauer networks belong to an input that is a power, as in "
@@ -108,7 +183,7 @@ class Circuits(Labelled):
                 + choices(str(name), powers)
             )
         j = labels.input_names.index(name)
-        modes = self._step_responses().modes
+        modes = self._step_responses.modes
         mean = self._at_defaults().pins[0, j, : len(modes.times)] @ modes.shapes
         resistances = mean * modes.gains[:, j]
         if not resistances.sum() > 0:
@@ -138,18 +213,24 @@ class Circuits(Labelled):
         """
         return cauer(self.foster(name, terms))
 
-    def _write_cir(self, path: str | os.PathLike[str], has_options: bool) -> list[str]:
+    def __repr__(self) -> str:
+        return (
+            f"<Network: order {self.order}, {self.n_states} states, {self.n_inputs} inputs, "
+            f"{self.n_outputs} outputs, parameters {list(self.parameter_names)}>"
+        )
+
+    def _prediction_type(self) -> type[NetworkPrediction]:
+        return NetworkPrediction
+
+    def _write_cir(self, path: str | os.PathLike[str]) -> list[str]:
         """Write the small model as a subcircuit, with a guarantee of its own."""
-        if has_options:
-            raise ValueError("single and slack are for a C header, and not for a .cir")
-        parts = self._parts
+        parts = self._certificate.parts
         labels = self._labels
         n = self.order
         errors = None
         if has_ranges(labels):
             labels = with_ranges(labels, None)
-            reference = parts.system, parts.margin, parts.direct
-            errors = certify(*reference, n, limits_of(labels), box_of(labels), None).error
+            errors = self._certificate.search(labels, None).error
         circuit = Circuit(
             labels=labels,
             system=parts.system.leading(n),
@@ -165,17 +246,15 @@ class Circuits(Labelled):
         return write_cir(path, circuit)
 
     def _at_defaults(self) -> Parts:
-        return self._parts.fixed(np.array([each.default for each in self._labels.parameters]))
+        defaults = np.array([each.default for each in self._labels.parameters])
+        return self._certificate.parts.fixed(defaults)
 
+    @cached_property
     def _step_responses(self) -> StepResponses:
         """They are kept, since their modes cost more than a table."""
-        if "_responses" not in vars(self):
-            parts = self._at_defaults()
-            direct = np.vstack([parts.direct[0], parts.node_lift])[:, :-1]
-            direct = direct if self.n_outputs else direct[:0]
-            vars(self)["_responses"] = StepResponses(parts.system, parts.margin, direct)
-        responses: StepResponses = vars(self)["_responses"]
-        return responses
+        parts = self._at_defaults()
+        direct = np.vstack([parts.direct[0], parts.node_lift])[:, :-1]
+        return StepResponses(parts.system, parts.margin, direct if self.n_outputs else direct[:0])
 
 
 def _checked_times(given: ArrayLike, dt: float) -> Array:

@@ -4,24 +4,23 @@ from dataclasses import replace
 
 import numpy as np
 
-from rom.bounds.energy import combined
 from rom.core.problems import Array, Labels, numbered
 from rom.core.ranges import has_ranges, with_ranges
 from rom.core.realization import Continuous, ExtremeRows, Realization, Starts
 
-from ..report import Report
 from .parts import Parts
 from .ranges import rest_inputs
+from .system import combined
 
 _NEGLIGIBLE = 1e-10  # of the load of a temperature: round-off in the sums of a matrix's rows
 
 
-def realize(parts: Parts, report: Report, labels: Labels) -> Realization:
+def realize(parts: Parts, order: int, labels: Labels) -> Realization:
     """Give the equations, and their steps at the defaults. Without outputs, y is the state."""
-    equations, outputs = _equations(parts, report.order)
+    equations, outputs = _equations(parts, order)
     if not labels.outputs:
-        names = numbered("x", report.order)
-        labels = replace(labels, outputs=names, output_units=(None,) * report.order)
+        names = numbered("x", order)
+        labels = replace(labels, outputs=names, output_units=(None,) * order)
     start = labels.start or 0.0
     defaults = np.array([x.default for x in labels.parameters])
     a, b, c, d = _stepped(equations, defaults, labels.dt or 1.0)
@@ -39,7 +38,6 @@ def realize(parts: Parts, report: Report, labels: Labels) -> Realization:
         guarantee=None,
         guaranteed_steps=None,
         statement="",
-        steps=report.horizon,
         starts=Starts(start, _covered_starts(parts, labels)),
         continuous=equations,
     )

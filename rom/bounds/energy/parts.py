@@ -4,8 +4,11 @@ from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from typing import Any, TypeVar
 
-from rom.bounds.energy import EnergyMargin, GalerkinModel, Stepper, combined, stepper
 from rom.core.problems import Array, Indices
+
+from .margin import EnergyMargin
+from .stepping import Stepper, stepper
+from .system import GalerkinModel, combined
 
 _MOST_KEPT = 6
 _Made = TypeVar("_Made")
@@ -33,6 +36,11 @@ class Parts:
     _kept: dict[tuple[object, ...], Any] = field(default_factory=dict, init=False)
 
     @property
+    def has_outputs(self) -> bool:
+        """Whether the problem has outputs. If not, `system.nodes` has all nodes."""
+        return bool(self.direct.shape[1])
+
+    @property
     def node_lift(self) -> Array:
         """The rows (r, c) of `lift` that belong to `system.nodes`."""
         return self.lift[self.nodes] * (self.nodes >= 0)[:, None]
@@ -47,10 +55,13 @@ class Parts:
 
     def fixed(self, values: Array) -> "Parts":
         """`at`, but the last result is kept for the next run."""
-        if len(values) and (key := tuple(values)) not in self._fixed:
+        if not len(values):
+            return self
+        key = tuple(values)
+        if key not in self._fixed:
             self._fixed.clear()
             self._fixed[key] = self.at(values)
-        return self._fixed[tuple(values)] if len(values) else self
+        return self._fixed[key]
 
     def stepper(self, order: int, dt: float, values: Array) -> Stepper:
         """What steps the model of this order through parameters (d, K)."""
@@ -67,5 +78,6 @@ class Parts:
         if found is None:
             if len(self._kept) >= _MOST_KEPT:
                 self._kept.clear()
-            found = self._kept[key] = make()
+            found = make()
+            self._kept[key] = found
         return found

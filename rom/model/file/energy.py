@@ -1,30 +1,27 @@
-"""A network's arrays in the model file.
+"""The arrays of an `EnergyCertificate` in the model file.
 
-Beside what `rom/model/file` writes for every kind, the file has these. A matrix that depends on the
-parameters has a term 0, and then one term for each parameter.
+A matrix that depends on the parameters has a term 0, and then one term for each parameter.
 
 - `stiffness`, `loads`, `rows`: K, B and C of the reference model (`bounds/energy/system.py`).
 - `basis`, `lift`, `nodes`, `direct`, `rate`, `first`, `pins`: what turns its state into a field,
-  outputs and a circuit's pins (`parts.py`).
+  outputs and a circuit's pins (`bounds/energy/parts.py`).
 - `margin.*`: its residual, and the constants of `bounds/energy/margin.py`.
-- `promise.*`: what the searches for the guarantee found, if there is one (`guarantee.py`).
+- `promise.*`: what the searches for the guarantee found, if there is one.
 """
 
-import os
+from typing import Any
 
 import numpy as np
 
-from rom.bounds.energy import EnergyMargin, GalerkinModel, Promise
+from rom.bounds.energy import EnergyCertificate, EnergyMargin, GalerkinModel, Parts, Promise
 from rom.core.problems import Indices
 
-from ..file import Head, Section, within, write_file
-from .parts import Parts
+from .sections import Head, Section, within
 
 
-def write_network(
-    path: str | os.PathLike[str], head: Head, parts: Parts, promises: list[Promise]
-) -> None:
+def energy_arrays(certificate: EnergyCertificate) -> dict[str, Any]:
     """Each field is named here, so a rename cannot change the format."""
+    parts = certificate.parts
     system = parts.system
     margin = parts.margin
     arrays = {
@@ -47,15 +44,15 @@ def write_network(
         "margin.conditions": margin.conditions,
         "margin.input_sizes": margin.input_sizes,
     }
-    for promise in promises:
+    for promise in certificate.promises:
         found = {"error": promise.error, "changing": promise.changing, "values": promise.values}
         found |= {"rows": promise.rows, "relative_error": np.array(promise.relative_error)}
         arrays |= within("promise.", found)
-    write_file(path, head, arrays)
+    return arrays
 
 
-def read_parts(head: Head, file: Section) -> tuple[Parts, list[Promise]]:
-    """The inverse of `write_network`."""
+def read_energy(head: Head, file: Section) -> EnergyCertificate:
+    """The inverse of `energy_arrays`."""
     labels = head.labels
     n = head.report.n_states
     m = head.report.reference_order
@@ -92,10 +89,15 @@ def read_parts(head: Head, file: Section) -> tuple[Parts, list[Promise]]:
     parts = Parts(system, margin, basis, lift, nodes, direct, rate, first, pins)
     part = file.within("promise.")
     if not part.has("error"):
-        return parts, []
-    errors = (part.sizes(name, q or 1) for name in ("error", "changing"))
-    found = part.signed("values", q or 1, d), _indices(part, "rows", 0, q + len(nodes))
-    return parts, [Promise(next(errors), next(errors), *found, part.size("relative_error"))]
+        return EnergyCertificate(parts, head.report.order)
+    promise = Promise(
+        error=part.sizes("error", q or 1),
+        changing=part.sizes("changing", q or 1),
+        values=part.signed("values", q or 1, d),
+        rows=_indices(part, "rows", 0, q + len(nodes)),
+        relative_error=part.size("relative_error"),
+    )
+    return EnergyCertificate(parts, head.report.order, [promise])
 
 
 def _indices(file: Section, name: str, least: int, end: int) -> Indices:

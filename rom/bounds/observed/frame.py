@@ -30,8 +30,10 @@ from typing import Literal
 import numpy as np
 
 from rom.bounds import Limits, Readout
-from rom.bounds.observed import Reduction, Run
 from rom.core.problems import Array
+
+from .reduction import Reduction
+from .runs import Run
 
 
 @dataclass(frozen=True, eq=False)

@@ -1,0 +1,247 @@
+"""Running the small model beside the reference model, a stretch of steps at a time.
+
+An output's bound is its distance from the reference model's, plus that model's margin. A maximum
+moves no more than its worst node, so the true one lies within the margin of the reference model's.
+"""
+
+from collections.abc import Iterator, Sequence
+from itertools import chain
+from typing import NamedTuple
+
+import numpy as np
+from scipy.linalg.blas import dtrmm
+
+from rom.bounds import EVALUATION, Case, ExtremeReader
+from rom.core.numerics import row_norms
+from rom.core.problems import Array
+from rom.tables import spans
+
+from .margin import RunningMargin
+from .parts import Parts
+from .ranges import rest_inputs
+from .system import combined
+
+_STEPS_AT_ONCE = 512
+_NODES_AT_ONCE = 4096
+_UNDERFLOW = 1e-150  # what ‖r‖ may have been, where its square has underflowed
+
+
+class _Stretch(NamedTuple):
+    """Some columns of a run. Each model's states are `shapes @ coordinates.T`."""
+
+    inputs: Array  # (c, k): the u that sets the field
+    values: Array  # (d, k)
+    coordinates: Array  # (k, order)
+
+
+class _Results(NamedTuple):
+    """A stretch of both models, with the bounds."""
+
+    small: _Stretch
+    whole: _Stretch
+    outputs: Array  # (q, k)
+    errors: Array  # (q, k)
+    node_margin: Array  # (k,): of the reference model, on its worst node
+
+
+class EnergyRun:
+    """A `BoundedRun`."""
+
+    largest_state = 0.0
+
+    def __init__(self, parts: Parts, order: int, case: Case) -> None:
+        labels = case.labels
+        if not (case.initial is None or isinstance(case.initial, float)):
+            raise ValueError(
+                'a network starts from a uniform temperature or from "steady", not '
+                f"{case.initial!r:.60}"
+            )
+        self._start = labels.start or 0.0 if case.initial is None else case.initial
+        if self._start and not case.is_steady and not parts.lift[:, -1].all():
+            raise ValueError(
+                "rows of this problem's matrices hold some nodes at zero, so it has no uniform "
+                f'start of {self._start:g}: start from zero, or from "steady"'
+            )
+        self._span = case.span
+        if (case.span[:, 0] == case.span[:, 1]).all():  # each sum over the terms is then taken once
+            parts = parts.fixed(case.span[:, 0])
+            self._span = np.empty((0, 2))
+        self._parts = parts
+        self._order = order
+        self._case = case
+        self._dt = labels.dt or 1.0
+        self._rest = rest_inputs(labels, self._start)
+
+    def results(self) -> Iterator[Array]:
+        """The outputs and their bounds; or, without outputs, the bound on the worst node."""
+        if not self._parts.has_outputs:
+            return self.field_errors()
+        return (np.vstack([each.outputs, each.errors]) for each in self._bounded())
+
+    def field_errors(self) -> Iterator[Array]:
+        """The bound on the worst node's error."""
+        parts = self._parts
+        small = self._shapes(self._order)
+        whole = self._shapes(parts.system.size)
+        blocks = np.array_split(parts.basis, -(-len(parts.basis) // _NODES_AT_ONCE))
+        lifts = np.abs(parts.lift).max(axis=0)
+        for each in self._bounded():
+            gaps = whole @ each.whole.coordinates.T
+            gaps[: self._order] -= small @ each.small.coordinates.T
+            largest = np.max([np.abs(rows @ gaps).max(axis=0) for rows in blocks], axis=0)
+            round_off = EVALUATION * lifts @ np.abs(each.whole.inputs)
+            yield (largest + each.node_margin + round_off)[None]
+
+    def coordinates(self) -> Iterator[Array]:
+        """The states x, and below them the u that sets the field."""
+        shapes = self._shapes(self._order)
+        for (stretch,) in self._stretches([self._order]):
+            yield np.vstack([shapes @ stretch.coordinates.T, stretch.inputs])
+
+    def field(self, coordinates: Array) -> Array:
+        """`basis x + lift u`."""
+        states, inputs = np.split(coordinates, [self._order])
+        return self._parts.basis[:, : self._order] @ states + self._parts.lift @ inputs
+
+    def _shapes(self, order: int) -> Array:
+        return self._parts.stepper(order, self._dt, self._span).shapes
+
+    def _split(self, columns: Array) -> tuple[Array, Array]:
+        """The network's inputs u (c, k) and the parameters (d, k), for columns of the case."""
+        p = len(self._rest)
+        inputs = np.empty((p + 1, columns.shape[1]))
+        inputs[:p] = columns[:p] - self._rest[:, None]
+        inputs[p] = self._start
+        values = columns[p : p + len(self._span)]
+        return inputs, np.clip(values, self._span[:, :1], self._span[:, 1:])
+
+    def _stretches(self, orders: Sequence[int]) -> Iterator[list[_Stretch]]:
+        """Step the models of these orders side by side. The first stretch is the start alone."""
+        parts = self._parts
+        case = self._case
+        steppers = [parts.stepper(order, self._dt, self._span) for order in orders]
+        first, values = self._split(case.first)
+        inputs = np.append(0 * self._rest, self._start)[:, None]
+        states = [np.zeros(n) for n in orders]
+        if case.is_steady:
+            inputs = first
+            for state, (shapes, _) in zip(states, steppers, strict=True):
+                system = parts.system.leading(len(state)).at(values[:, 0])
+                stiffness = shapes.T @ system.stiffness[0] @ shapes
+                state[:] = np.linalg.solve(stiffness, shapes.T @ system.loads[0] @ inputs[:, 0])
+        values = values if case.steps else self._span[:, :1]
+        yield [_Stretch(inputs, values, state[None]) for state in states]
+        for columns in case.stretches() if case.steps else ():
+            all_inputs, all_values = self._split(columns)
+            for part in spans(columns.shape[1], _STEPS_AT_ONCE):
+                inputs = all_inputs[:, part]
+                values = all_values[:, part]
+                runs = [x.advance(z, inputs, values) for x, z in zip(steppers, states, strict=True)]
+                states = [run[-1].copy() for run in runs]
+                yield [_Stretch(inputs, values, run) for run in runs]
+
+    def _bounded(self) -> Iterator[_Results]:
+        """Run both models, and yield the outputs with their bounds."""
+        parts = self._parts
+        dt = self._dt
+        case = self._case
+        order = self._order
+        read, residuals = parts.kept(
+            ("readers", order, dt, *self._span.flat),
+            lambda: (_Reader(parts, order, dt, self._span), _Residuals(parts, dt, self._span)),
+        )
+        runs = self._stretches([order, parts.system.size])
+        start = next(runs)
+        whole = start[1]
+        before = residuals(whole)[0] if case.is_steady else np.float64(0)
+        floor = _UNDERFLOW * whole.inputs.any()  # a run that is still exactly zero has no error
+        running = RunningMargin(parts.margin, dt, before + floor)
+        # A uniform start is exact, but the solver reads its outputs with round-off.
+        reading = parts.margin.round_off(whole.values, 0.0, whole.inputs)[0]
+        at_start = parts.margin.norms_at(whole.values[:, 0])[:, None] * max(before + floor, reading)
+        last = whole.inputs
+
+        for number, (small, whole) in enumerate(chain([start], runs)):
+            floor = floor or _UNDERFLOW * whole.inputs.any()
+            margins = (
+                running.advance(residuals(whole) + floor, whole.values) if number else at_start
+            )
+            direct = _terms(parts.direct, whole.inputs, whole.values)
+            direct += parts.rate @ np.diff(whole.inputs, prepend=last) / dt
+            # Large terms may cancel in an output, as in a flow, and leave their round-off.
+            largest = np.abs(np.hstack([last, whole.inputs])).max(axis=1, keepdims=True)
+            sizes = combined(np.abs(parts.direct), np.abs(whole.values).max(axis=1))
+            sizes = (sizes + 2 * np.abs(parts.rate) / dt) @ largest
+            if number == 0 and not case.is_steady and case.steps:
+                inputs, values = self._split(case.first)
+                direct = _terms(parts.first, inputs, values)
+                sizes = sizes + _terms(np.abs(parts.first), np.abs(inputs), np.abs(values))
+            outputs, theirs = read(small, whole, direct)
+            errors = np.abs(theirs - outputs) + margins[1:]
+            errors += EVALUATION * (np.abs(outputs) + sizes)
+            yield _Results(small, whole, outputs, errors, margins[0])
+            last = whole.inputs[:, -1:]
+
+
+def _terms(terms: Array, columns: Array, values: Array) -> Array:
+    """The sum of `terms` (d + 1, rows, n) at each step's parameters, times its column (n, k)."""
+    total = terms[0] @ columns
+    for value, term in zip(values, terms[1:], strict=True):
+        total += value * (term @ columns)
+    return total
+
+
+class _Reader:
+    """The outputs of the small model and of the reference model, from their coordinates."""
+
+    def __init__(self, parts: Parts, order: int, dt: float, span: Array) -> None:
+        system = parts.system
+        small = parts.stepper(order, dt, span).shapes
+        whole = parts.stepper(system.size, dt, span).shapes
+        self._small_rows = system.rows[:, :, :order] @ small
+        self._whole_rows = system.rows @ whole
+        self._extremes = None
+        if parts.has_outputs and system.extremes:
+            padded = np.pad(small, ((0, len(whole) - order), (0, 0)))
+            self._embedding = np.linalg.solve(whole, padded)
+            rows = np.hstack([system.nodes[:, :order] @ small, parts.node_lift])
+            self._extremes = ExtremeReader(system.extremes, rows, system.nodes @ whole)
+
+    def __call__(self, small: _Stretch, whole: _Stretch, direct: Array) -> tuple[Array, Array]:
+        ours = direct + _terms(self._small_rows, small.coordinates.T, small.values)
+        theirs = direct + _terms(self._whole_rows, whole.coordinates.T, whole.values)
+        if self._extremes:
+            gap = small.coordinates @ self._embedding.T
+            np.subtract(whole.coordinates, gap, out=gap)
+            self._extremes.read(np.vstack([small.coordinates.T, small.inputs]), gap, ours, theirs)
+        return ours, theirs
+
+
+class _Residuals:
+    """‖r‖ of the reference model at each step, with the allowance for round-off."""
+
+    def __init__(self, parts: Parts, dt: float, span: Array) -> None:
+        m = parts.system.size
+        self._margin = parts.margin
+        shapes = parts.stepper(m, dt, span).shapes
+        self._stiffness = None
+        on_states, on_inputs = np.split(parts.margin.residual, [m], axis=2)
+        self._factor = np.concatenate([on_states @ shapes, on_inputs], axis=2)
+        if len(span):  # otherwise the coordinates are orthonormal in K
+            self._stiffness = shapes.T @ parts.system.stiffness @ shapes
+        else:  # a triangle takes half the work
+            factor = np.linalg.qr(self._factor[0], mode="r")
+            width = self._factor.shape[2]
+            self._factor = np.asfortranarray(np.pad(factor, ((0, width - len(factor)), (0, 0))))
+
+    def __call__(self, stretch: _Stretch) -> Array:
+        inputs, values, coordinates = stretch
+        columns = np.hstack([coordinates, inputs.T]).T
+        if self._stiffness is None:
+            norms = row_norms(coordinates)
+            residuals = dtrmm(1, self._factor, columns, overwrite_b=1)
+        else:
+            forces = _terms(self._stiffness, coordinates.T, values)
+            norms = np.sqrt(np.abs(np.vecdot(coordinates, forces.T)))
+            residuals = _terms(self._factor, columns, values)
+        return row_norms(residuals.T) + self._margin.round_off(values, norms, inputs)
