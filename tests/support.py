@@ -10,6 +10,10 @@ import numpy as np
 import psutil
 import pytest
 
+import rom
+from rom.bounds import Case
+from rom.model.case import case_of
+
 ROOT = Path(__file__).parents[1]
 EXAMPLES = ROOT / "docs" / "examples"
 _DATA = os.environ.get("CERTIROM_DATA") and os.path.abspath(os.environ["CERTIROM_DATA"])
@@ -185,3 +189,14 @@ def assert_gone(pids):
 
     assert pids
     wait_until(lambda: not any(map(alive, pids)), "processes to end")
+
+
+class _InOnePiece(Case):
+    def stretches(self, length=None):
+        return super().stretches(self.steps)
+
+
+def unbroken_prediction(model, inputs, initial=None):
+    """What `predict` would give if it worked on all steps at once."""
+    case = case_of(model.labels, inputs, initial)
+    return rom.Prediction(model._certificate, _InOnePiece(**vars(case)), every=1)

@@ -137,9 +137,7 @@ class Guarantee:
     def _headlines(self) -> list[str]:
         pairs = zip(self.names, self._with_units(self.error), strict=True)
         if self._is_found:
-            return [
-                f"{name} is off by up to {error}, as found by a search" for name, error in pairs
-            ]
+            return [f"{name} is off by up to {error}, as a search found" for name, error in pairs]
         limit = ""
         if self.steps:
             seconds = f" ({self.steps * self._labels.dt:g} s)" if self._labels.dt else ""

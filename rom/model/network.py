@@ -78,7 +78,7 @@ class Network(Shell[EnergyCertificate, NetworkPrediction]):
         fixed = {x.name: checked_value(x, values.get(x.name, x.default)) for x in parameters}
         labels = replace(self._labels, parameters=(), fixed=tuple(fixed.items()))
         certificate = self._certificate.at(np.array(list(fixed.values())))
-        return replace(self, _labels=labels, _certificate=certificate)
+        return Network(self.report, labels, self.metadata, certificate)
 
     def export(
         self, path: str | os.PathLike[str], *, single: bool = False, slack: float | None = None
@@ -142,12 +142,9 @@ class Network(Shell[EnergyCertificate, NetworkPrediction]):
             times = [*dt * np.logspace(0, decades, _TIMES_IN_A_DECADE * decades + 1), np.inf]
         times = _checked_times(times, dt)
         taken = dict(labels.fixed) | {each.name: each.default for each in labels.parameters}
-        powers = tuple(
-            labels.input_names[j] for j in powers_of(labels, self._certificate.parts.pins)
-        )
         values = responses.values(times)
         error = responses.errors(times)
-        return Impedance(times, values, error, taken, powers, labels, responses)
+        return Impedance(times, values, error, taken, self._powers, labels, responses)
 
     def foster(self, name: str, terms: int = 6) -> Elements:
         """Fit a Foster table, `Zth(t) = Σ r (1 - exp(-t / tau))`, to a power's own impedance.
@@ -175,12 +172,11 @@ class Network(Shell[EnergyCertificate, NetworkPrediction]):
         """
         labels = self._labels
         terms = count(terms, "terms", most=_MOST_TERMS)
-        powers = [labels.input_names[j] for j in powers_of(labels, self._certificate.parts.pins)]
-        if name not in powers:
+        if name not in self._powers:
             raise ValueError(
                 "Foster and Cauer networks belong to an input that is a power, as in "
                 f'{{ power = "chip" }} on a mesh, and {name!r} is none; '
-                + choices(str(name), powers)
+                + choices(str(name), self._powers)
             )
         j = labels.input_names.index(name)
         modes = self._step_responses.modes
@@ -244,6 +240,11 @@ class Network(Shell[EnergyCertificate, NetworkPrediction]):
             failure_probability=self.report.failure_probability,
         )
         return write_cir(path, circuit)
+
+    @property
+    def _powers(self) -> tuple[str, ...]:
+        numbers = powers_of(self._labels, self._certificate.parts.pins)
+        return tuple(self.input_names[j] for j in numbers)
 
     def _at_defaults(self) -> Parts:
         defaults = np.array([each.default for each in self._labels.parameters])

@@ -168,7 +168,8 @@ def _skipped_row(
     if not is_far.any():
         return None
     i = int(np.flatnonzero(is_far.any(axis=0))[-1])
-    far = {labels.inputs[j].name: float(samples[j][i]) for j in np.flatnonzero(is_far[:, i])}
+    entries = zip(labels.input_names, samples, is_far[:, i], strict=True)
+    far = {name: float(values[i]) for name, values, differs in entries if differs}
     return SkippedRow(int(column.rows[i]), far)
 
 

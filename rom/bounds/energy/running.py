@@ -154,7 +154,7 @@ class EnergyRun:
         start = next(runs)
         whole = start[1]
         before = residuals(whole)[0] if case.is_steady else np.float64(0)
-        floor = _UNDERFLOW * whole.inputs.any()  # a run that is still exactly zero has no error
+        floor = _UNDERFLOW if whole.inputs.any() else 0.0  # a run that is still zero has no error
         running = RunningMargin(parts.margin, dt, before + floor)
         # A uniform start is exact, but the solver reads its outputs with round-off.
         reading = parts.margin.round_off(whole.values, 0.0, whole.inputs)[0]
@@ -162,10 +162,11 @@ class EnergyRun:
         last = whole.inputs
 
         for number, (small, whole) in enumerate(chain([start], runs)):
-            floor = floor or _UNDERFLOW * whole.inputs.any()
-            margins = (
-                running.advance(residuals(whole) + floor, whole.values) if number else at_start
-            )
+            if whole.inputs.any():
+                floor = _UNDERFLOW
+            margins = at_start
+            if number > 0:
+                margins = running.advance(residuals(whole) + floor, whole.values)
             direct = _terms(parts.direct, whole.inputs, whole.values)
             direct += parts.rate @ np.diff(whole.inputs, prepend=last) / dt
             # Large terms may cancel in an output, as in a flow, and leave their round-off.

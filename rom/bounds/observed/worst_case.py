@@ -202,7 +202,7 @@ def _distance_of(
     m = reference.size
     n = small.order
     p = len(limits.centre)
-    passed = np.flatnonzero(small.apart.feedthrough.any(axis=0)) if small.apart else []
+    passed = np.flatnonzero(small.apart.feedthrough.any(axis=0) if small.apart else [])
     more = slice(delayed.stop, delayed.stop + (len(passed) if small.apart else n))
     a = np.zeros((more.stop, more.stop))
     b = np.zeros((more.stop, p))

@@ -11,7 +11,7 @@ from numpy.testing import assert_allclose
 import fom
 import rom
 from networks import plate, stepped
-from rom.model import prediction
+from support import unbroken_prediction
 
 OUTPUTS = {"hot": {"max": "domain"}, "cold": {"min": "domain"}, "loss": {"flow": "right"}}
 PROBLEM = plate((4, 3), OUTPUTS, steps=1200)
@@ -38,12 +38,13 @@ def loads(steps):
     ("kind", "initial"),
     [("learned", None), ("learned", "steady"), ("from zero", 30.0), ("fitted", None)],
 )
-def test_stretches_give_the_numbers_of_the_whole_run(made, monkeypatch, kind, initial):
-    runs, inputs = [], loads(9001)
-    for stretch in (10**6, 1):
-        monkeypatch.setattr(prediction, "STRETCH", stretch)
-        run = made[kind].predict(inputs, initial)
-        runs.append([*run.table().values(), run.field_error(), run.states([0, 2400, 2401, -1])])
+def test_stretches_give_the_numbers_of_the_whole_run(made, kind, initial):
+    model = made[kind]
+    inputs = loads(40_001)
+    runs = [
+        [*run.table().values(), run.field_error(), run.states([0, 16_384, 16_385, -1])]
+        for run in (unbroken_prediction(model, inputs, initial), model.predict(inputs, initial))
+    ]
     for whole, pieces in zip(*runs, strict=True):
         assert_allclose(pieces, whole, rtol=1e-6, atol=1e-11)
 

@@ -4,7 +4,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 import fom
 import rom
-from support import checked_problem, unseen
+from support import checked_problem, unbroken_prediction, unseen
 
 PROBLEM = fom.pipe(cells=25, dt=1e-4)
 
@@ -45,11 +45,9 @@ def test_it_is_saved(model, tmp_path):
     )
 
 
-def test_stretches_choose_the_sums_of_the_whole_run(model, monkeypatch):
-    steps = 2 * model._certificate.main.reference.shortcut.memory + 3000
-    inputs, bounds = unseen(5, steps), []
+def test_stretches_choose_the_sums_of_the_whole_run(model):
+    inputs = unseen(5, max(2 * model._certificate.main.reference.shortcut.memory, 16_384) + 3000)
     inputs[:2, -3000:] = np.random.default_rng(0).normal(size=(2, 3000))
-    for stretch in (steps, 1):
-        monkeypatch.setattr("rom.model.prediction.STRETCH", stretch)
-        bounds.append(model.predict(inputs).upper)
-    assert_allclose(*bounds, rtol=1e-7)
+    assert_allclose(
+        model.predict(inputs).upper, unbroken_prediction(model, inputs).upper, rtol=1e-7
+    )
