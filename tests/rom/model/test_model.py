@@ -120,7 +120,7 @@ def test_a_failed_save_keeps_the_old_file(model, tmp_path, monkeypatch):
 @pytest.mark.parametrize(
     ("change", "message"),
     [
-        ({"format_version": 4}, "version 4.*newer.*upgrade"),
+        ({"format_version": 5}, "version 5.*newer.*upgrade"),
         ({"format": "other"}, "not a certirom model"),
         ({"xi": None}, "lacks 'xi'"),
         ({"xi": [1, -1]}, "negative"),
