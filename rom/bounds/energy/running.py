@@ -59,8 +59,9 @@ class EnergyRun:
         self._start = labels.start or 0.0 if case.initial is None else case.initial
         if self._start and not case.is_steady and not parts.lift[:, -1].all():
             raise ValueError(
-                "rows of this problem's matrices hold some nodes at zero, so it has no uniform "
-                f'start of {self._start:g}: start from zero, or from "steady"'
+                "rows of this problem's matrices or a huge film hold some nodes at zero, so it has "
+                f'no uniform start of {self._start:g}: start from zero, or from "steady", or hold '
+                "them by an input"
             )
         self._span = case.span
         if (case.span[:, 0] == case.span[:, 1]).all():  # each sum over the terms is then taken once
@@ -93,15 +94,18 @@ class EnergyRun:
             yield (largest + each.node_margin + round_off)[None]
 
     def coordinates(self) -> Iterator[Array]:
-        """The states x, and below them the u that sets the field."""
+        """The states x; the u that sets the field; and a row that is 1 at a uniform start."""
         shapes = self._shapes(self._order)
-        for (stretch,) in self._stretches([self._order]):
-            yield np.vstack([shapes @ stretch.coordinates.T, stretch.inputs])
+        for number, (stretch,) in enumerate(self._stretches([self._order])):
+            is_uniform = np.full(len(stretch.coordinates), number == 0 and not self._case.is_steady)
+            yield np.vstack([shapes @ stretch.coordinates.T, stretch.inputs, is_uniform])
 
     def field(self, coordinates: Array) -> Array:
-        """`basis x + lift u`."""
-        states, inputs = np.split(coordinates, [self._order])
-        return self._parts.basis[:, : self._order] @ states + self._parts.lift @ inputs
+        """`basis x + lift u`. A uniform start is set, since a stiff film acts in `lift` at once."""
+        states, inputs, is_uniform = np.split(coordinates, [self._order, -1])
+        field = self._parts.basis[:, : self._order] @ states + self._parts.lift @ inputs
+        np.copyto(field, self._start, where=is_uniform > 0)
+        return field
 
     def _shapes(self, order: int) -> Array:
         return self._parts.stepper(order, self._dt, self._span).shapes
@@ -157,7 +161,7 @@ class EnergyRun:
         floor = _UNDERFLOW if whole.inputs.any() else 0.0  # a run that is still zero has no error
         running = RunningMargin(parts.margin, dt, before + floor)
         # A uniform start is exact, but the solver reads its outputs with round-off.
-        reading = parts.margin.round_off(whole.values, 0.0, whole.inputs)[0]
+        reading = parts.margin.round_off(whole.values, 0.0, whole.inputs, 0.0)[0]
         at_start = parts.margin.norms_at(whole.values[:, 0])[:, None] * max(before + floor, reading)
         last = whole.inputs
 
@@ -178,6 +182,11 @@ class EnergyRun:
                 direct = _terms(parts.first, inputs, values)
                 sizes = sizes + _terms(np.abs(parts.first), np.abs(inputs), np.abs(values))
             outputs, theirs = read(small, whole, direct)
+            if number == 0 and not case.is_steady and parts.has_outputs:
+                for output, sign, nodes in parts.system.extremes:
+                    region = self._start * (parts.nodes[nodes] >= 0)
+                    outputs[output] = sign * (sign * region).max()
+                    theirs[output] = outputs[output]
             errors = np.abs(theirs - outputs) + margins[1:]
             errors += EVALUATION * (np.abs(outputs) + sizes)
             yield _Results(small, whole, outputs, errors, margins[0])
@@ -225,6 +234,9 @@ class _Residuals:
         m = parts.system.size
         self._margin = parts.margin
         shapes = parts.stepper(m, dt, span).shapes
+        self._system = parts.system
+        self._shapes = shapes
+        self._times = np.vecdot(shapes.T, shapes.T)  # of the modes, if the parameters are fixed
         self._stiffness = None
         on_states, on_inputs = np.split(parts.margin.residual, [m], axis=2)
         self._factor = np.concatenate([on_states @ shapes, on_inputs], axis=2)
@@ -240,9 +252,12 @@ class _Residuals:
         columns = np.hstack([coordinates, inputs.T]).T
         if self._stiffness is None:
             norms = row_norms(coordinates)
+            lengths = np.sqrt(coordinates**2 @ self._times)
             residuals = dtrmm(1, self._factor, columns, overwrite_b=1)
         else:
             forces = _terms(self._stiffness, coordinates.T, values)
             norms = np.sqrt(np.abs(np.vecdot(coordinates, forces.T)))
+            lengths = row_norms(coordinates @ self._shapes.T)
             residuals = _terms(self._factor, columns, values)
-        return row_norms(residuals.T) + self._margin.round_off(values, norms, inputs)
+        products = self._system.products(values, lengths)
+        return row_norms(residuals.T) + self._margin.round_off(values, norms, inputs, products)
