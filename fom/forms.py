@@ -12,9 +12,11 @@ from skfem.assembly import DofsView
 
 from rom.core.problems import Array, Geometry, Indices, Input, checked_range, choices, real_array
 
+from .loading.conventions import lagging_doubt, ringing_doubt
 from .meshes import CELL_KINDS, vtk_cells
 from .problem import Problem
 from .schemes import time_grid
+from .stepping import LostDigitsError
 
 
 def from_forms(
@@ -95,6 +97,10 @@ def from_forms(
             "the equation is mass w' + stiffness w = loads",
             stacklevel=2,
         )
+    for doubt in filter(
+        None, [ringing_doubt(m, theta), lagging_doubt(k, m, loads.values(), theta)]
+    ):
+        warnings.warn(doubt, stacklevel=2)
     extent = " x ".join(f"{size:.4g}" for size in np.ptp(basis.mesh.p, axis=1))
     problem = Problem(
         dt=dt,
@@ -112,6 +118,8 @@ def from_forms(
     )
     try:
         problem.black_box()  # the factors are kept for the next call
+    except LostDigitsError:
+        raise
     except ValueError:
         matrix = "mass + θ dt stiffness" if theta else "mass"
         raise ValueError(

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from functools import partial
+from functools import cached_property, partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -26,7 +26,18 @@ from rom.core.problems import (
 
 from .limits import MAX_STEPS
 from .remaking import Origin
-from .stepping import OR_LEARN, Matrices, MatrixBox, SingularMatrixError, conduction_of, solve_once
+from .stepping import (
+    OR_LEARN,
+    Cause,
+    Matrices,
+    MatrixBox,
+    SingularMatrixError,
+    cause_of,
+    conduction_of,
+    lost_digits,
+    solve_once,
+    warn_of,
+)
 from .terms import Term, summed, within
 
 
@@ -70,6 +81,7 @@ class Problem:
     _pins: sparse.csr_array | None = None  # what each input's pin reads, from [w; u]
     _solver: BlackBox | None = None
     _affine: tuple[Term, ...] = ()  # the terms, if there are parameters
+    _causes: tuple[Cause, ...] = ()  # the coefficients that a message about round-off can name
     _origin: Origin | None = None  # if `parabolic` made it
 
     @property
@@ -127,7 +139,9 @@ class Problem:
         factors = [within(x, values.get(x.name, x.default)) for x in self.parameters]
         origin = self._origin and self._origin.then(partial(Problem.at, **values))
         matrices = summed(self._affine, factors)
-        return replace(self, parameters=(), _affine=(), _origin=origin, **matrices)
+        named = dict(zip(self.parameter_names, factors, strict=True))
+        causes = tuple(each.at(named) for each in self._causes)
+        return replace(self, parameters=(), _affine=(), _origin=origin, _causes=causes, **matrices)
 
     def half_step(self) -> Refinement:
         """Offer the problem with half the time step, for `rom.converge`.
@@ -187,7 +201,8 @@ class Problem:
         Raises
         ------
         ValueError
-            If the problem is recorded, or if a time step has no unique solution.
+            If the problem is recorded, if a time step has no unique solution, or if round-off
+            leaves it no digits. A warning tells if it leaves few.
         """
         if self._solver is not None:
             return self._solver
@@ -196,6 +211,7 @@ class Problem:
                 "this problem has recorded runs, and no solver that could be run again: "
                 "to test its model, add a run to checks in [recorded]"
             )
+        warn_of(self._lost_digits)
         try:
             return MatrixBox(*self.step_matrices())
         except SingularMatrixError:
@@ -208,6 +224,13 @@ class Problem:
             raise ValueError(
                 f"the matrix {matrix} is singular, so a time step has no unique solution"
             ) from None
+
+    @cached_property
+    def _lost_digits(self) -> str | None:
+        """The warning that round-off deserves at the parameters' defaults."""
+        if self.mass is None or self.stiffness is None or self.theta is None:
+            return None
+        return lost_digits(self.mass, -self.stiffness, self.dt * self.steps, self.at()._causes)
 
     def steady_states(self, inputs: Array) -> Array | None:
         """Solve for the states at which constant inputs end.
@@ -243,10 +266,20 @@ class Problem:
             raise ValueError(f"reduce needs the equations, and this problem has only {route}")
         if self.theta != 1:
             raise ValueError(f'reduce takes only the scheme "backward-euler". {OR_LEARN}')
-        levels = [each.is_level for each in self.inputs]
-        names = self.parameter_names
-        parts = self.mass, self._terms, self._held, levels, names, len(self.output_names), self.dt
-        return conduction_of(Matrices(*parts))
+        highest = self.at(**{each.name: each.range[1] for each in self.parameters})
+        warn_of(highest._lost_digits)
+        matrices = Matrices(
+            mass=self.mass,
+            terms=self._terms,
+            held=self._held,
+            is_level=[each.is_level for each in self.inputs],
+            parameters=self.parameters,
+            n_outputs=len(self.output_names),
+            dt=self.dt,
+            start=self.initial or 0.0,
+            causes=self._causes,
+        )
+        return conduction_of(matrices)
 
     def step_matrices(self) -> tuple[sparse.csr_array, sparse.csr_array, sparse.csr_array]:
         """Return the matrices of one time step, `L w[k+1] = R w[k] + G g[k+1]`.
@@ -297,4 +330,8 @@ def with_terms(fixed: Problem, parameters: Sequence[Parameter], terms: Sequence[
         return fixed
     affine = (*fixed._terms, *terms)
     matrices = summed(affine, [each.default for each in parameters])
-    return replace(fixed, parameters=tuple(parameters), _affine=affine, **matrices)
+    causes = fixed._causes + tuple(
+        cause_of(f"the parameter {each.name!r}", each.name, term.stiffness.diagonal())
+        for each, term in zip(parameters, terms, strict=True)
+    )
+    return replace(fixed, parameters=tuple(parameters), _affine=affine, _causes=causes, **matrices)

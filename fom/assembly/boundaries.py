@@ -1,7 +1,7 @@
 """The conditions on the boundary: which facets have which, and what they add to the equations."""
 
 from collections.abc import Collection, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import combinations
 
 import numpy as np
@@ -26,6 +26,11 @@ class Boundaries:
     def cooled(self) -> Indices:
         """All facets that have a Robin condition."""
         return joined([facets for facets, _ in self.robin.values()])
+
+    def with_films(self, facets: Indices) -> "Boundaries":
+        """The same, but with a Robin condition only on these facets."""
+        kept = {name: (np.intersect1d(own, facets), h) for name, (own, h) in self.robin.items()}
+        return replace(self, robin={name: film for name, film in kept.items() if len(film[0])})
 
     def cooling(self, body: Body, parameter: str | None) -> sparse.csr_array:
         """What the Robin conditions take from K, in the term of a parameter or of none."""

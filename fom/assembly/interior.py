@@ -36,6 +36,7 @@ class Interior:
     volumes: Array  # the integral of each basis function
     heating: Array  # the load of a unit source
     source: Array  # the load of the source term
+    diagonals: Array  # the size of the diagonal of K
     peclet: float  # the largest cell Péclet number
 
 
@@ -77,8 +78,9 @@ def interior_of(body: Body, terms: Terms, upwinding: Array | None, varying: Indi
         heating[:, cells] = (tests * basis.dx).sum(axis=2)
         source[:, cells] = (here.source * tests * basis.dx).sum(axis=2)
 
+    diagonals = np.abs(np.einsum("iic->ic", transport))
     return Interior(
-        _summed(body, mass), -_summed(body, transport), volumes, heating, source, peclet
+        _summed(body, mass), -_summed(body, transport), volumes, heating, source, diagonals, peclet
     )
 
 

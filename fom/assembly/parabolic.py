@@ -4,13 +4,14 @@ from __future__ import annotations
 
 import os
 import warnings
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 import skfem
 from scipy import sparse
+from skfem.models.poisson import mass as unit_mass
 
 from rom.core.problems import Array, Indices, Parameter, number, switch
 
@@ -20,12 +21,13 @@ from ..parameters import Setting, as_used, check_names, parameters_of
 from ..problem import Problem, with_terms
 from ..remaking import Origin, copied
 from ..schemes import time_grid
+from ..stepping import Cause, cause_of
 from .body import Body, Names, body_of
 from .boundaries import Boundaries, boundaries_of, joined
 from .coefficients import Coefficient, Terms, named_diffusions, terms_of
 from .contacts import Bonds, Contact, with_contacts
 from .equations import Equations, constrained, state_nodes
-from .flows import flow_through
+from .flows import Flow, flow_through, stiff_films, through_stiff_films
 from .interior import Interior, conduction_in, interior_of
 from .loads import Load, fixed_facets, loads_of, pins_of
 from .outputs import outputs_of, values_of_the_field
@@ -171,7 +173,7 @@ def parabolic(
         body, terms, fixed_facets(boundaries, loads), varying, switch(stabilize, "stabilize")
     )
     parts = _Parts(body, terms, interior, boundaries, joints, bonds, varying, loads)
-    problem = parts.problem(used, outputs, dt, steps, theta)
+    problem = parts.problem(used, outputs, dt, steps, theta, diffusion)
     if interior.peclet > STEADY_PECLET:
         warnings.warn(
             f"the cell Péclet number reaches {interior.peclet:.3g}, and above 2 the solution may "
@@ -224,10 +226,8 @@ class _Parts:
         body = self.body
         interior = self.interior
         n = self.body.basis.N
-        mass, stiffness = (
-            sparse.csr_array(matrix if parameter is None else (n, n))
-            for matrix in (interior.mass, interior.stiffness)
-        )
+        mass = sparse.csr_array(interior.mass if parameter is None else (n, n))
+        stiffness = sparse.csr_array(interior.stiffness if parameter is None else (n, n))
         stiffness -= self.boundaries.cooling(body, parameter)
         for contact in self.contacts:
             share = contact.conductance.share(parameter)
@@ -249,6 +249,7 @@ class _Parts:
         dt: float,
         steps: int,
         theta: float,
+        diffusion: Coefficient,
     ) -> Problem:
         """Hold the fixed boundaries in each term, read its outputs, and add the terms up."""
         body = self.body
@@ -261,8 +262,7 @@ class _Parts:
             system, held = constrained(body, balance, loads, states, parameter)
 
             def flow(where: Names) -> tuple[Array, Array, Array]:
-                found = flow_through(where, body, balance, boundaries, loads, parameter)
-                return found.over_a_step(dt, theta)
+                return self._flow(where, balance, parameter, parameters, dt).over_a_step(dt, theta)
 
             volumes = self.interior.volumes
             return Problem(
@@ -277,5 +277,55 @@ class _Parts:
                 **vars(outputs_of(outputs, body, volumes, states, len(loads), flow, parameter)),
             )
 
-        fixed = replace(term(None), geometry=body.geometry(states), facts=body.facts())
+        causes = tuple(self._causes(diffusion, states))
+        fixed = replace(
+            term(None), geometry=body.geometry(states), facts=body.facts(), _causes=causes
+        )
         return with_terms(fixed, parameters, [term(each.name)._terms[0] for each in parameters])
+
+    def _flow(
+        self,
+        where: Names,
+        balance: Equations,
+        parameter: str | None,
+        parameters: Sequence[Parameter],
+        dt: float,
+    ) -> Flow:
+        """One term of the flow through a boundary. `balance` is that term of the equations."""
+        body = self.body
+        boundaries = self.boundaries
+        sizes = body.by_node(self.interior.diagonals) + self.interior.mass.diagonal() / dt
+        lowest = {each.name: each.range[0] for each in parameters}
+        for cells, diffusion in self.varying:
+            sizes += lowest[str(diffusion.value)] * conduction_in(body, cells).diagonal()
+        stiff = stiff_films(body, boundaries, lowest, sizes)
+        own = np.intersect1d(stiff, body.facets(where))
+        if not len(own):
+            return flow_through(where, body, balance, boundaries, self.loads, parameter)
+
+        soft = replace(self, boundaries=boundaries.with_films(np.setdiff1d(boundaries.cooled, own)))
+        rest = soft.balance(parameter)
+        others = joined([np.setdiff1d(stiff, own), fixed_facets(boundaries, self.loads)])
+        films = through_stiff_films(body, boundaries, own, others, rest, self.loads, parameter)
+        return films + flow_through(where, body, balance, boundaries, self.loads, parameter, own)
+
+    def _causes(self, diffusion: Coefficient, states: Indices) -> Iterator[Cause]:
+        """The films, contacts and diffusions that are numbers."""
+        body = self.body
+        for name, (facets, h) in self.boundaries.robin.items():
+            if h.share(None):
+                areas = unit_mass.assemble(body.on_facets(facets)).diagonal()
+                yield cause_of(f"the film on {name!r}", h.value, areas[states])
+        for contact in self.contacts:
+            if contact.conductance.share(None):
+                name = f"the conductance of {contact.name}"
+                areas = contact.conduction(body).diagonal()
+                yield cause_of(name, contact.conductance.value, areas[states])
+        largest = np.broadcast_to(self.terms.diffusion.max(axis=(0, 1, 3)), body.mesh.nelements)
+        parts = diffusion if isinstance(diffusion, Mapping) else {"domain": diffusion}
+        for part, given in parts.items():
+            cells = body.cells(part)
+            if not isinstance(given, str) and largest[cells].any():
+                value = float(largest[cells].max())
+                diagonal = body.by_node(self.interior.diagonals, cells) / value
+                yield cause_of(f"the diffusion in {part!r}", value, diagonal[states])

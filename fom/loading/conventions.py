@@ -4,12 +4,17 @@ Taken as they stand, such files give a valid system with a wrong answer. Each `.
 the warning for one such convention, or None if the matrices do not look like it.
 """
 
+from collections.abc import Iterable
+
 import numpy as np
 from numpy.typing import NDArray
 from scipy import sparse
 
+from rom.core.problems import Array
+
 _MOST_ROWS = 0.75
 _PRINTING_ERROR = 1e-4  # relative, in a file with few digits
+_PENALTY = 1e-6  # the most that the rest of a row may be, beside a diagonal that holds its node
 
 
 def mirrored(matrix: sparse.csr_array) -> sparse.csr_array:
@@ -70,14 +75,38 @@ def capacity_doubt(c: sparse.csr_array, n_states: int) -> str | None:
 
 def ringing_doubt(e: sparse.csr_array, theta: float | None) -> str | None:
     """On a row with no time derivative, a θ-scheme multiplies the error by (θ - 1) / θ."""
-    constraints = np.flatnonzero(np.diff(e.indptr) == 0)
+    constraints = np.flatnonzero(abs(e).sum(axis=1) == 0)
     if theta is None or theta in (0, 1) or not len(constraints):
         return None
     scheme = "Crank-Nicolson" if theta == 0.5 else f"the scheme with theta = {theta:g}"
     return (
-        f"E is zero in {len(constraints):,} of its rows, from row {constraints[0] + 1} on, and "
-        f"{scheme} rings on such constraints: their states swing around the right value from step "
-        'to step. Say scheme = "backward-euler", or eliminate those states'
+        f"the mass matrix E is zero in {len(constraints):,} of its rows, from row "
+        f"{constraints[0] + 1} on, and {scheme} rings on such constraints: their states swing "
+        'around the right value from step to step. Say scheme = "backward-euler", or eliminate '
+        "those states"
+    )
+
+
+def lagging_doubt(
+    k: sparse.csr_array, e: sparse.csr_array, loads: Iterable[Array], theta: float | None
+) -> str | None:
+    """A condition that was applied to both matrices gives a row `w' + w = u`, and not `w = u`.
+
+    Such a row has the same diagonal in both, and no more than round-off beside it. In a model of
+    first-order lags that is no accident, and there the other rows have that mass too.
+    """
+    diagonal = k.diagonal()
+    beside = abs(k - sparse.diags_array(diagonal)) + abs(e - sparse.diags_array(e.diagonal()))
+    is_replaced = (diagonal == e.diagonal()) & (beside.sum(axis=1) < _PENALTY * np.abs(diagonal))
+    is_loaded = sum(map(np.abs, loads), np.zeros(len(diagonal))) > 0
+    rows = np.flatnonzero(is_replaced & is_loaded)
+    if theta is None or not len(rows) or np.isin(e.diagonal(), diagonal[rows]).all():
+        return None
+    return (
+        f"the mass and the stiffness matrix have the same diagonal and nothing else in "
+        f"{len(rows):,} of the rows with an input, from row {rows[0] + 1} on. Those states lag "
+        "behind their inputs, with a time constant of 1. If they are meant to be held at them, "
+        "make these rows of the mass matrix zero"
     )
 
 

@@ -17,7 +17,14 @@ from ..parameters import check_names, parameters_of
 from ..problem import Problem, with_terms
 from ..schemes import time_grid
 from ..terms import Term
-from .conventions import capacity_doubt, mirrored, ringing_doubt, sign_doubt, triangle_doubt
+from .conventions import (
+    capacity_doubt,
+    lagging_doubt,
+    mirrored,
+    ringing_doubt,
+    sign_doubt,
+    triangle_doubt,
+)
 from .matrix_files import Matrix, matrices_from, matrix_from
 
 _ROLES = ("A", "B", "E", "C", "D")
@@ -125,6 +132,7 @@ def from_matrices(
         negate is None and sign_doubt(whole, e, theta),
         "C" in found and "E" not in found and "C" not in names and capacity_doubt(found["C"], n),
         ringing_doubt(e, theta),
+        lagging_doubt(-whole, e, [abs(b).sum(axis=1)], theta),
     ]
     for doubt in doubts:
         if doubt:

@@ -2,13 +2,19 @@
 
 from .box import MatrixBox
 from .conduction import OR_LEARN, Matrices, conduction_of
+from .digits import Cause, LostDigitsError, cause_of, lost_digits, warn_of
 from .factors import SingularMatrixError, solve_once
 
 __all__ = [
     "OR_LEARN",
+    "Cause",
+    "LostDigitsError",
     "Matrices",
     "MatrixBox",
     "SingularMatrixError",
+    "cause_of",
     "conduction_of",
+    "lost_digits",
     "solve_once",
+    "warn_of",
 ]

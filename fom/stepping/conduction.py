@@ -5,9 +5,9 @@
 Temperatures count from a uniform start T. That adds T as a last input, whose load is zero if the
 uniform field is at rest.
 
-A boundary condition holds some nodes at `H u`. They leave the equations, but the mass couples their
-rate of change to their neighbours. With `Z = M_ff⁻¹ M_fh H`, where f and h mark the free and the
-held nodes, the state `v = w_f + Z u` has equations with no such rate.
+Some nodes are held at `H u`, and `held.py` finds them. They leave the equations, but the mass
+couples their rate of change to their neighbours. With `Z = M_ff⁻¹ M_fh H`, where f and h mark the
+free and the held nodes, the state `v = w_f + Z u` has equations with no such rate.
 """
 
 from collections.abc import Sequence
@@ -16,10 +16,12 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import sparse
 
-from rom.core.problems import Array, Factor, Indices, Ports
+from rom.core.problems import Array, Factor, Indices, Parameter, Ports, Slack
 
 from ..terms import Term
 from .cholesky import cholesky
+from .digits import Cause, blamed
+from .held import Balance, Held, held_by_rows, held_by_stiffness, stiff_nodes
 
 _ROUND_OFF = 1e-11  # of the diagonal: what assembling and printing may leave of an asymmetry
 OR_LEARN = "Use learn, which takes any linear problem, with its parameters at their defaults"
@@ -33,9 +35,25 @@ class Matrices:
     terms: Sequence[Term]
     held: Indices | None  # the nodes that an input holds
     is_level: Sequence[bool]  # whether each input is a temperature
-    parameter_names: Sequence[str]
+    parameters: Sequence[Parameter]
     n_outputs: int
     dt: float
+    start: float
+    causes: Sequence[Cause]
+
+    @property
+    def lagged(self) -> Array:
+        """The outputs' weights (q, N) on the step before."""
+        lagged = self.terms[0].lagged
+        return np.zeros((self.n_outputs, self.mass.shape[0])) if lagged is None else lagged
+
+    @property
+    def rows(self) -> Array:
+        """The outputs' weights (t, q, N) on this step. They are zero for an extreme."""
+        none = np.zeros((self.n_outputs, self.mass.shape[0]))
+        return np.array(
+            [none if x.outputs is None else np.nan_to_num(x.outputs) for x in self.terms]
+        )
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,6 +61,8 @@ class SparseConduction:
     """The equations of the free nodes, behind products and solves."""
 
     ports: Ports
+    slack: Slack
+    _problem: Matrices
     _mass: sparse.csr_array
     _stiffness: Sequence[sparse.csr_array]
     _least_mass: Array  # a diagonal that is below the mass matrix
@@ -67,6 +87,17 @@ class SparseConduction:
         """An upper bound on the eigenvalues of K(values) against M, by Gershgorin's circles."""
         return float((self.row_sizes(0, values) / self._least_mass).max())
 
+    def stiffest(self, values: Array) -> str:
+        """Name the coefficient that gives the equations their fastest rate, with its value."""
+        problem = self._problem
+        terms = zip([1, *values], problem.terms, strict=True)
+        diagonal = np.abs(sum(x * term.stiffness.diagonal() for x, term in terms))
+        free = self.ports.free
+        shape = np.zeros(len(diagonal))
+        shape[free[(diagonal[free] / self._mass.diagonal()).argmax()]] = 1
+        named = {x.name: value for x, value in zip(problem.parameters, values, strict=True)}
+        return blamed([each.at(named) for each in problem.causes], diagonal, shape)
+
     def _matrix(self, shift: float, values: Array) -> sparse.csr_array:
         terms = (x * term for x, term in zip([1, *values], self._stiffness, strict=True))
         return sparse.csr_array(sum(terms, shift * self._mass))
@@ -76,82 +107,91 @@ def conduction_of(problem: Matrices) -> SparseConduction:
     """Check that a problem is one of pure conduction, and put it into that form."""
     terms = [-term.stiffness for term in problem.terms]
     loads = np.array([term.load.toarray() for term in problem.terms])
-    held, lift = _held_nodes(problem, terms, loads)
-    free = np.setdiff1d(np.arange(problem.mass.shape[0]), held)
+    ranges = np.reshape([each.range for each in problem.parameters], (-1, 2)).T
+    balance = Balance(problem.mass, terms, loads, ranges, problem.dt)
+    held, slack = _held_nodes(problem, balance)
+    free = np.setdiff1d(np.arange(problem.mass.shape[0]), held.nodes)
     if not len(free):
         raise ValueError("a boundary condition holds every node, so there is nothing to reduce")
 
-    names = ["A", *(f"the term of the parameter {x!r}" for x in problem.parameter_names)]
-    mass = _symmetric(problem.mass[free][:, free], "the mass matrix E")
-    stiffness = [_symmetric(x[free][:, free], name) for x, name in zip(terms, names, strict=True)]
+    names = ["A", *(f"the term of the parameter {x.name!r}" for x in problem.parameters)]
+    mass = problem.mass[free][:, free]
+    stiffness = [term[free][:, free] for term in terms]
+    for matrix, name in zip([mass, *stiffness], ["the mass matrix E", *names], strict=True):
+        _check_symmetric(matrix, name, free)
     for term, name in zip(stiffness[1:], names[1:], strict=True):
         _check_semidefinite(term, name)
     least_mass = _below(mass)
-    ports = _ports(problem, mass, terms, loads, free, lift)
-    return SparseConduction(ports, mass, stiffness, least_mass)
+    ports = _ports(problem, balance, mass, free, _lift(problem, held, slack))
+    return SparseConduction(ports, slack, problem, mass, stiffness, least_mass)
 
 
-def _held_nodes(
-    problem: Matrices, terms: Sequence[sparse.csr_array], loads: Array
-) -> tuple[Indices, Array]:
-    """The held nodes; and the field (N, p + 1) that each entry of u sets by itself."""
+def _held_nodes(problem: Matrices, balance: Balance) -> tuple[Held, Slack]:
+    """The nodes that rows hold, and those that stiff terms do."""
+    by_rows = held_by_rows(balance, np.empty(0, int) if problem.held is None else problem.held)
+    readings = np.abs(problem.rows)
+    readings[0] += np.abs(problem.lagged)
+    stiff = stiff_nodes(balance, by_rows, readings)
+    held, slack = held_by_stiffness(balance, stiff, by_rows, readings)
+    if problem.start and not _lift(problem, held, slack)[stiff, -1].all():
+        return held_by_stiffness(balance, stiff[:0], by_rows, readings)
+    return held, slack
+
+
+def _lift(problem: Matrices, held: Held, slack: Slack) -> Array:
+    """The field (N, p + 1) that each entry of u sets by itself, before Z is taken out of it."""
     lift = np.zeros((problem.mass.shape[0], len(problem.is_level) + 1))
-    by_inputs = np.empty(0, int) if problem.held is None else problem.held
-    lift[by_inputs, :-1] = loads[0][by_inputs]
+    lift[held.nodes, :-1] = held.values
+    lift[:, -1] = 1
 
-    # Finite-element codes hold a node at zero by a row that has nothing but its diagonal.
-    pattern = sparse.csr_array(sum(map(abs, terms), abs(problem.mass)))
-    coupling = sparse.csr_array(pattern - sparse.diags_array(pattern.diagonal()))
-    # Such a row may also be a body of its own, if it cools properly and touches nothing.
-    is_alone = (coupling.sum(axis=1) == 0) & ~loads.any(axis=(0, 2)) & (terms[0].diagonal() != 0)
-    is_body = (
-        (problem.mass.diagonal() > 0) & (terms[0].diagonal() > 0) & (coupling.sum(axis=0) == 0)
-    )
-    lift[:, -1] = ~is_alone | is_body
-    return np.union1d(by_inputs, np.flatnonzero(is_alone & ~is_body)), lift
+    # A held node stays at a uniform start if its inputs are temperatures. Otherwise it leaves it
+    # in the first step. A flow would lack the heat of that jump, and a row with a mass would lag.
+    # A zero tells that there is no such start, so any other node stays a little above zero.
+    stays = held.values @ np.array(problem.is_level, dtype=float)
+    is_at_rest = np.abs(stays - 1) <= 4 * (slack.share + np.finfo(float).eps)
+    can_jump = np.isin(held.nodes, slack.nodes) | held.values.any(axis=1)
+    can_jump &= not problem.lagged.any()
+    leaves = np.where(stays == 0, np.finfo(float).tiny, stays) * can_jump
+    lift[held.nodes, -1] = np.where(is_at_rest, 1, leaves)
+    return lift
 
 
 def _ports(
-    problem: Matrices,
-    mass: sparse.csr_array,
-    terms: Sequence[sparse.csr_array],
-    loads: Array,
-    free: Indices,
-    lift: Array,
+    problem: Matrices, balance: Balance, mass: sparse.csr_array, free: Indices, lift: Array
 ) -> Ports:
+    terms = balance.terms
+    lagged = problem.lagged
     q = problem.n_outputs
     p = len(problem.is_level)
     # The problem's own inputs are `inputs @ u`.
     inputs = np.column_stack([np.eye(p), problem.is_level])
-    lagged = (
-        np.zeros((q, problem.mass.shape[0]))
-        if problem.terms[0].lagged is None
-        else problem.terms[0].lagged
-    )
-    coupled = problem.mass[free] @ lift[:, :-1]
+    start = np.eye(p + 1)[-1]
+    jumps = lift - start  # from the uniform start
+    coupled = problem.mass[free] @ jumps
     stored = np.zeros((len(free), q))  # M⁻¹ times the weights that flows put on the field's rate
     if coupled.any() or lagged.any():
         factor = cholesky(mass)
         assert factor is not None
         solved = factor.solve(np.hstack([coupled, -problem.dt * lagged[:, free].T]))
-        lift[free, :-1] = -solved[:, :p]
-        stored = solved[:, p:]
-    loads = np.array([(b @ inputs - k @ lift)[free] for b, k in zip(loads, terms, strict=True)])
+        lift[free] -= solved[:, : p + 1]
+        stored = solved[:, p + 1 :]
+    pairs = zip(balance.loads, terms, strict=True)
+    loads = np.array([(b @ inputs - k @ lift)[free] for b, k in pairs])
 
     # A flow through a held boundary is `level w + storing w'`, with `storing = -dt lagged`. On the
     # free nodes the equations give v' = M⁻¹ (B u - K v), so only the held nodes' rate is left over.
     # At a uniform start nothing has a rate, and that gives `first`.
+    levels = problem.rows
+    levels[0] += lagged
     rows = []
     direct = []
     first = []
     pins = np.zeros((len(terms), p, len(free) + p + 1))
-    for i, term in enumerate(problem.terms):
-        level = np.zeros_like(lagged) if term.outputs is None else np.nan_to_num(term.outputs)
-        level = level + lagged * (i == 0)
+    for i, (term, level) in enumerate(zip(problem.terms, levels, strict=True)):
         own = np.zeros((q, p + 1)) if term.feedthrough is None else term.feedthrough @ inputs
         rows.append(level[:, free] - (terms[i][free][:, free] @ stored).T)
         direct.append(level @ lift + own + stored.T @ loads[i])
-        first.append(own + np.outer(level @ lift[:, -1], np.eye(p + 1)[-1]))
+        first.append(own + np.outer(level @ (lift[:, -1] != 0), start))
         if term._pins is not None:
             on_inputs = term._pins @ np.vstack([lift, inputs])
             pins[i] = np.hstack([term._pins[:, free].toarray(), on_inputs])
@@ -162,15 +202,25 @@ def _ports(
     )
 
 
-def _symmetric(matrix: sparse.csr_array, name: str) -> sparse.csr_array:
+def _check_symmetric(matrix: sparse.csr_array, name: str, free: Indices) -> None:
     gaps = sparse.coo_array(matrix - matrix.T)
     sizes = abs(matrix).sum(axis=1)
-    if (np.abs(gaps.data) > _ROUND_OFF * np.minimum(sizes[gaps.row], sizes[gaps.col])).any():
+    is_gap = np.abs(gaps.data) > _ROUND_OFF * np.minimum(sizes[gaps.row], sizes[gaps.col])
+    if not is_gap.any():
+        return
+    is_alone = (matrix != 0).sum(axis=1) <= (matrix.diagonal() != 0)
+    rows = gaps.row[is_gap]
+    if (is_alone[rows] | is_alone[gaps.col[is_gap]]).all():
         raise ValueError(
-            f"reduce takes only pure conduction, but {name} is not symmetric, as where there is "
-            f"flow (a velocity). {OR_LEARN}"
+            f"reduce takes only pure conduction, but {name} is not symmetric: row "
+            f"{free[rows[is_alone[rows]].min()] + 1} has nothing but its diagonal, and its node "
+            "lags behind an input. To hold the node at that input, make its row of the mass "
+            f"matrix zero. {OR_LEARN}"
         )
-    return matrix
+    raise ValueError(
+        f"reduce takes only pure conduction, but {name} is not symmetric, as where there is "
+        f"flow (a velocity). {OR_LEARN}"
+    )
 
 
 def _check_semidefinite(term: sparse.csr_array, name: str) -> None:

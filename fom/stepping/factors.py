@@ -71,10 +71,21 @@ def solve_once(matrix: sparse.csr_array, rhs: Array) -> Array:
         return _factorize(matrix, advise=False).many(rhs)
 
 
-def _factorize(matrix: sparse.csr_array, advise: bool) -> Factors:
+def any_solver(matrix: sparse.csr_array) -> Solve:
+    """A solver that is not kept, however few digits its solutions have."""
+    matrix.sum_duplicates()
+    with _lock:
+        return _general(matrix, advise=False)[0]
+
+
+def _general(matrix: sparse.csr_array, advise: bool) -> tuple[Solve, Trial]:
     if not abs(matrix).sum(axis=1).all() or not abs(matrix).sum(axis=0).all():
         raise SingularMatrixError
-    general, trial = _by_pardiso(matrix, advise) or _by_superlu(matrix)
+    return _by_pardiso(matrix, advise) or _by_superlu(matrix)
+
+
+def _factorize(matrix: sparse.csr_array, advise: bool) -> Factors:
+    general, trial = _general(matrix, advise)
     if not trial.is_regular:
         raise SingularMatrixError
     few, many = (
@@ -107,7 +118,10 @@ def definite_pardiso(matrix: sparse.csr_array) -> tuple[bool, Factor | None]:
 
 def _pardiso_for(matrix: sparse.csr_array, advise: bool) -> ModuleType | None:
     """The library, if it is installed and pays for this matrix."""
-    if matrix.shape[0] < _FEWEST_FOR_PARDISO or (width := _width(matrix)) < _PARDISO_PAYS:
+    if matrix.shape[0] < _FEWEST_FOR_PARDISO:
+        return None
+    width = _width(matrix)
+    if width < _PARDISO_PAYS:
         return None
     module = pardiso.library()
     if module is None and advise and width >= _LARGE and pardiso.IS_OFFERED:

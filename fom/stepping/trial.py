@@ -52,7 +52,8 @@ def try_out(solve: Solve, matrix: sparse.csr_array, scales: Array | None = None)
                 scales = scales + np.abs(solve((magnitudes @ scales)[:, None] * rough)).max(axis=1)
         known = scales[:, None] * rough
         row_sizes = magnitudes @ scales
-        found = solve(rhs := matrix @ known)
+        rhs = matrix @ known
+        found = solve(rhs)
         residual = np.abs(matrix @ found - rhs).max(axis=1) / row_sizes
         error = np.abs(found - known).max(axis=1) / scales
     return Trial(scales, row_sizes, float(residual.max()), float(error.max()))

@@ -17,7 +17,7 @@ from .checks import (
     state_vector,
     switch,
 )
-from .conduction import Conduction, Factor, Ports
+from .conduction import Conduction, Factor, Ports, Slack
 from .contract import (
     FullProblem,
     Problem,
@@ -52,6 +52,7 @@ __all__ = [
     "RecordedRun",
     "RecordedRuns",
     "Refinement",
+    "Slack",
     "checked_range",
     "choices",
     "conduction_of",

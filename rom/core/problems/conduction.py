@@ -7,7 +7,8 @@ semidefinite. v has one entry for each node that no boundary condition holds.
 
 Temperatures count from a uniform start T. So u has the problem's p inputs, less T for those that
 are temperatures, and then T itself: c = p + 1 entries. The field on all N nodes is `lift @ u`,
-plus v on the `free` nodes.
+plus v on the `free` nodes. The start itself is uniform. Where the last column of `lift` has a zero,
+the only such start is 0.
 """
 
 from dataclasses import dataclass
@@ -51,12 +52,31 @@ class Ports:
     pins: Array  # (t, p, n + c)
 
 
+@dataclass(frozen=True, eq=False)
+class Slack:
+    """How far from held the k nodes are that a stiff term holds, such as a huge film.
+
+    Each is off by up to the share η of the temperatures around it, in this step and the last.
+    """
+
+    share: float  # η
+    couplings: Array  # (n,): the size of the terms that tie each free node to them
+    nodes: Indices  # (k,), among all N
+    sizes: Array  # (k,): the size D of the terms that tie them to the free nodes, or store heat
+    readings: Array  # (t, q, k): the size of the outputs' weights on them
+    drift: Array  # (p,): how far they are off for a unit of each input, in the norm of D
+
+
 class Conduction(Protocol):
     """The equations above."""
 
     @property
     def ports(self) -> Ports:
         """The loads and the outputs."""
+
+    @property
+    def slack(self) -> Slack:
+        """What it costs to take stiff nodes for held ones."""
 
     def mass(self, columns: Array) -> Array:
         """Multiply by M."""
@@ -72,3 +92,6 @@ class Conduction(Protocol):
 
     def fastest_rate(self, values: Array) -> float:
         """An upper bound on the eigenvalues of K(values) against M, in 1/s."""
+
+    def stiffest(self, values: Array) -> str:
+        """Name the coefficient that gives the equations their fastest rate, with its value."""

@@ -5,13 +5,14 @@ from dataclasses import replace
 import numpy as np
 
 from rom.bounds import Outputs
-from rom.bounds.energy import EnergyMargin, GalerkinModel, combined, weights
+from rom.bounds.energy import ROUND_OFF, EnergyMargin, GalerkinModel, combined, weights
 from rom.core.numerics import triangle
 from rom.core.problems import Array, Conduction
 
-from .anchors import Anchored
+from .anchors import Anchored, too_stiff
 
 _INDEPENDENT = 1e-9  # of a new vector's norm must be left, once the basis is taken out of it
+_BLURRED = 1e-2  # the share of the slowest rate from which round-off leaves no model
 _COLUMNS_AT_ONCE = 128
 _ROWS_AT_ONCE = 8192
 
@@ -61,6 +62,7 @@ class Space:
         sketched = self._anchored.sketch.T @ np.array([*images, body.mass(new)])
         self._sketched = np.concatenate([self._sketched, sketched], axis=2)
         self.system = self._system()
+        self._check_digits()
         return new.shape[1]
 
     def basis(self) -> Array:
@@ -77,7 +79,7 @@ class Space:
     def residuals(self, values: Array, coordinates: Array) -> Array:
         """The residuals (n, k) at these parameters, of the columns [x; u] in `coordinates`."""
         body = self.body
-        (states, inputs) = np.vsplit(coordinates, [self.size])
+        states, inputs = np.vsplit(coordinates, [self.size])
         fields = self.vectors.T @ states
         forces = combined(body.ports.loads, values) @ inputs
         forces -= sum(x * body.stiffness(i, fields) for i, x in enumerate(weights(values)))
@@ -111,6 +113,12 @@ class Space:
             factor = triangle(factor, whitened.reshape(n, -1)[first : first + _ROWS_AT_ONCE])
         residual = factor.reshape(len(factor), terms, -1).transpose(1, 0, 2).copy()
         return replace(self._anchored.margin, residual=residual)
+
+    def _check_digits(self) -> None:
+        margin = self._anchored.margin
+        blur = ROUND_OFF * self.system.products(margin.anchors.T, 1.0) / margin.slowest
+        if blur.max() > _BLURRED:
+            raise too_stiff(self.body, margin.anchors[blur.argmax()])
 
     def _system(self) -> GalerkinModel:
         ports = self.body.ports
