@@ -213,7 +213,7 @@ class Problem:
             )
         warn_of(self._lost_digits)
         try:
-            return MatrixBox(*self.step_matrices())
+            return MatrixBox(*self.step_matrices(), lost_digits=self._lost_digits)
         except SingularMatrixError:
             if self.theta == 0:
                 raise ValueError(
@@ -278,6 +278,7 @@ class Problem:
             dt=self.dt,
             start=self.initial or 0.0,
             causes=self._causes,
+            has_lost_digits=bool(highest._lost_digits),
         )
         return conduction_of(matrices)
 

@@ -38,7 +38,7 @@ class Boundaries:
         for facets, h in self.robin.values():
             share = h.share(parameter)
             if share:
-                total += share * sparse.csr_array(unit_mass.assemble(body.on_facets(facets)))
+                total += share * unit_film(body, facets)
         return total
 
     def conductances(self, body: Body, within: Indices, parameter: str | None) -> Array:
@@ -47,8 +47,22 @@ class Boundaries:
         for facets, h in self.robin.values():
             share = h.share(parameter)
             if share:
-                total += share * body.areas(np.intersect1d(facets, within))
+                common = np.intersect1d(facets, within)
+                total += share * body.areas(common) * _is_on(body, common)
         return total
+
+
+def unit_film(body: Body, facets: Indices) -> sparse.csr_array:
+    """What a film coefficient of 1 on some facets takes from K."""
+    is_on = sparse.diags_array(_is_on(body, facets), format="csr")
+    return is_on @ sparse.csr_array(unit_mass.assemble(body.on_facets(facets))) @ is_on
+
+
+def _is_on(body: Body, facets: Indices) -> Array:
+    """1 for the facets' own nodes. The others get round-off there, which a huge film magnifies."""
+    is_on = np.zeros(body.basis.N)
+    is_on[body.facet_nodes(facets)] = 1
+    return is_on
 
 
 def joined(parts: Sequence[Indices]) -> Indices:

@@ -11,7 +11,6 @@ from typing import Any
 import numpy as np
 import skfem
 from scipy import sparse
-from skfem.models.poisson import mass as unit_mass
 
 from rom.core.problems import Array, Indices, Parameter, number, switch
 
@@ -23,7 +22,7 @@ from ..remaking import Origin, copied
 from ..schemes import time_grid
 from ..stepping import Cause, cause_of
 from .body import Body, Names, body_of
-from .boundaries import Boundaries, boundaries_of, joined
+from .boundaries import Boundaries, boundaries_of, joined, unit_film
 from .coefficients import Coefficient, Terms, named_diffusions, terms_of
 from .contacts import Bonds, Contact, with_contacts
 from .equations import Equations, constrained, state_nodes
@@ -314,7 +313,7 @@ class _Parts:
         body = self.body
         for name, (facets, h) in self.boundaries.robin.items():
             if h.share(None):
-                areas = unit_mass.assemble(body.on_facets(facets)).diagonal()
+                areas = unit_film(body, facets).diagonal()
                 yield cause_of(f"the film on {name!r}", h.value, areas[states])
         for contact in self.contacts:
             if contact.conductance.share(None):

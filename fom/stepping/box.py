@@ -6,8 +6,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import sparse
 
-from rom.core.problems import Array, LinearBox, query_arrays
+from rom.core.problems import Array, LinearBox, RoundOff, query_arrays
 
+from .digits import round_off_of_a_step
 from .factors import factors_of
 
 _FEW = 3
@@ -22,17 +23,23 @@ class MatrixBox(LinearBox):
         right: sparse.csr_array,
         load: sparse.csr_array,
         is_copy: bool = False,
+        lost_digits: str | None = None,
     ) -> None:
         self.n_states: int = load.shape[0]
         self.n_inputs: int = load.shape[1]
         self._left = left
         self._right = right
         self._load = load
+        self._lost_digits = lost_digits
         self._factors = factors_of(left, advise=not is_copy)
 
     def __reduce__(self) -> tuple[Any, ...]:
         # Factors cannot be pickled. A worker finds its own again through `factors_of`.
-        return MatrixBox, (self._left, self._right, self._load, True)
+        return MatrixBox, (self._left, self._right, self._load, True, self._lost_digits)
+
+    def _round_off(self) -> RoundOff:
+        share = round_off_of_a_step(self._factors.few, self._left.diagonal())
+        return RoundOff(share, self._lost_digits)
 
     def query(self, initial: ArrayLike, inputs: ArrayLike) -> Array:
         """m runs at once: initial (m, N), inputs (m, p, K) -> states (m, N, K + 1)."""

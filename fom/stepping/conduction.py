@@ -40,6 +40,7 @@ class Matrices:
     dt: float
     start: float
     causes: Sequence[Cause]
+    has_lost_digits: bool  # at the high end of the parameters
 
     @property
     def lagged(self) -> Array:
@@ -66,6 +67,11 @@ class SparseConduction:
     _mass: sparse.csr_array
     _stiffness: Sequence[sparse.csr_array]
     _least_mass: Array  # a diagonal that is below the mass matrix
+
+    @property
+    def has_lost_digits(self) -> bool:
+        """Whether a huge coefficient costs the full model itself many digits."""
+        return self._problem.has_lost_digits
 
     def mass(self, columns: Array) -> Array:
         """Multiply by M."""

@@ -20,10 +20,12 @@ from scipy import sparse
 from rom.core.problems import Array, Indices
 
 from .factors import SingularMatrixError, any_solver
+from .trial import Solve
 
 _EPS = float(np.finfo(float).eps)
 _NOTICED = 1e-7  # a loss from which a warning is due
 _HOPELESS = 1e-2
+_CONTRAST = 1e3  # between two rows, below which no coefficient counts as huge
 _ITERATIONS = 4
 
 
@@ -80,12 +82,7 @@ def lost_digits(
         solve = any_solver(sparse.csr_array(mass / duration + stiffness + shift))
     except SingularMatrixError:
         return None  # for another reason, which the time step will tell
-    roots = np.sqrt(np.abs(diagonal))
-    shape = 1 + np.cos(np.arange(len(roots)) ** 2.0) / 2
-    for _ in range(_ITERATIONS):
-        shape = shape / (np.linalg.norm(roots * shape) or 1)
-        shape = solve((diagonal * shape)[:, None])[:, 0]
-    loss = _EPS * float(np.linalg.norm(roots * shape))
+    loss, shape = _leak(solve, diagonal)
     if not loss > _NOTICED:
         return None
 
@@ -99,6 +96,28 @@ def lost_digits(
     if loss > _HOPELESS:
         raise LostDigitsError(message)
     return message
+
+
+def round_off_of_a_step(solve: Solve, diagonal: Array) -> float:
+    """The share of the state by which a huge coefficient puts each step off, or 0 without one.
+
+    It is the same in every step, so no test of the solver's linearity finds it. `solve` and
+    `diagonal` are those of the step's matrix.
+    """
+    sizes = np.abs(diagonal[diagonal != 0])
+    if not len(sizes) or sizes.max() < _CONTRAST * sizes.min():
+        return 0.0
+    return _leak(solve, diagonal)[0]
+
+
+def _leak(solve: Solve, diagonal: Array) -> tuple[float, Array]:
+    """Estimate ε times the largest eigenvalue of `solve diag`, and its eigenvector."""
+    roots = np.sqrt(np.abs(diagonal))
+    shape = 1 + np.cos(np.arange(len(roots)) ** 2.0) / 2
+    for _ in range(_ITERATIONS):
+        shape = shape / (np.linalg.norm(roots * shape) or 1)
+        shape = solve((diagonal * shape)[:, None])[:, 0]
+    return _EPS * float(np.linalg.norm(roots * shape)), shape
 
 
 def warn_of(message: str | None) -> None:

@@ -1,6 +1,6 @@
 """What a problem is: its contract, its labels, and the checks of arguments."""
 
-from .box import BlackBox, LinearBox, is_exactly_linear
+from .box import BlackBox, LinearBox, RoundOff, is_exactly_linear, known_round_off
 from .checks import (
     Array,
     Indices,
@@ -52,6 +52,7 @@ __all__ = [
     "RecordedRun",
     "RecordedRuns",
     "Refinement",
+    "RoundOff",
     "Slack",
     "checked_range",
     "choices",
@@ -61,6 +62,7 @@ __all__ = [
     "input_array",
     "is_exactly_linear",
     "is_problem",
+    "known_round_off",
     "labelled",
     "number",
     "numbered",

@@ -1,6 +1,6 @@
 """The black box: the one way in which `rom` meets a solver."""
 
-from typing import Protocol
+from typing import NamedTuple, Protocol
 
 from .checks import Array
 
@@ -36,12 +36,27 @@ class BlackBox(Protocol):
         ...
 
 
+class RoundOff(NamedTuple):
+    """How far each step misses the equations, always in the same way."""
+
+    share: float = 0.0  # of the state
+    cause: str | None = None  # a sentence that names the coefficient, if the loss is large
+
+
 class LinearBox:
     """The base class of a black box that steps with matrices, and so is linear up to round-off.
 
-    No amplitude and no restart can surprise such a box. The class has no members, so that `rom`
-    learns this one fact from it and still sees no matrix.
+    No amplitude and no restart can surprise such a box. `rom` learns this fact from it, and the
+    size of that round-off, and still sees no matrix.
     """
+
+    def _round_off(self) -> RoundOff:
+        return RoundOff()
+
+
+def known_round_off(box: BlackBox) -> RoundOff:
+    """What `box` knows of its own round-off."""
+    return box._round_off() if isinstance(box, LinearBox) else RoundOff()
 
 
 def is_exactly_linear(box: BlackBox) -> bool:

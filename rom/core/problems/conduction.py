@@ -78,6 +78,10 @@ class Conduction(Protocol):
     def slack(self) -> Slack:
         """What it costs to take stiff nodes for held ones."""
 
+    @property
+    def has_lost_digits(self) -> bool:
+        """Whether a huge coefficient costs the full model itself many digits."""
+
     def mass(self, columns: Array) -> Array:
         """Multiply by M."""
 

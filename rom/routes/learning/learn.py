@@ -34,7 +34,7 @@ from .amplification import RandomRuns
 from .audit import Audit, audit
 from .exploration import Study, explore
 from .level import frame_with_level
-from .noise import allowance_for, measure_floor, noise_of_each_input
+from .noise import allowance_for, measure_floor, noise_of_each_input, own_noise
 from .system import measure_system
 from .training import Training, usual_amplitudes
 
@@ -74,7 +74,7 @@ def learn_from_solver(
                 "and pass initial_states, or use rom.fit(rom.record(problem))"
             )
         solver = Solver(black_box, executor, store, bar.advance)
-        study, audited = _examine(solver, task, rng, bar)
+        study, audited = _examine(solver, task, own_noise(black_box), rng, bar)
         model = _reduce(study, audited, task, rng, with_level=is_problem(box) and task.is_linear)
     spent = store.steps if store else 0
     report = replace(model.report, steps=solver.steps + spent, runs=solver.runs + spent)
@@ -97,7 +97,7 @@ class _Task:
 
 
 def _examine(
-    solver: Solver, task: _Task, rng: np.random.Generator, progress: Progress
+    solver: Solver, task: _Task, least_noise: float, rng: np.random.Generator, progress: Progress
 ) -> tuple[Study, Audit]:
     """Audit the solver, measure its noise, and bound its growth."""
     progress.begin("audit")
@@ -112,6 +112,7 @@ def _examine(
     states = np.vstack([task.starts, audited.runs.states[:1, :, -2]])
     inputs = np.vstack([np.zeros((len(task.starts), p)), audited.runs.inputs[:1, :, -1]])
     noise = noise_of_each_input(system, states, inputs, audited.noise, floor)
+    noise = max(noise, least_noise)
 
     progress.begin("growth bounds")
     allowance = allowance_for(noise)

@@ -21,7 +21,7 @@ runs (`growth.py`). So ξ is made anew whenever a later test raises η.
 import numpy as np
 
 from rom.core.numerics import row_norms
-from rom.core.problems import Array
+from rom.core.problems import Array, BlackBox, known_round_off
 from rom.core.queries import CertificationError
 
 from .audit import NOISE_LIMIT, OR_RECORD, Audit, defects
@@ -38,6 +38,14 @@ _ITERATIVE = 1e-13  # a solver with less noise than this is probably a direct on
 def allowance_for(noise: float) -> float:
     """Return η. Rounding it up to a power of two keeps it the same from run to run."""
     return _SAFETY * 2.0 ** float(np.ceil(np.log2(max(noise, _LEAST_NOISE))))
+
+
+def own_noise(box: BlackBox) -> float:
+    """The noise whose allowance covers the round-off that a huge coefficient causes in `box`."""
+    share, cause = known_round_off(box)
+    if share > NOISE_LIMIT:
+        raise CertificationError(cause or f"round-off puts each step off by {share:.1e}")
+    return share / _SAFETY
 
 
 def absolute_error(floor: float) -> float:

@@ -105,6 +105,8 @@ def definite(body: Conduction, shift: float, values: Array) -> Factor:
     if factor is None:
         # A rate of the size of round-off makes a matrix definite that is only singular.
         is_growing = body.factor(100 * ROUND_OFF * body.fastest_rate(values), values) is None
+        if body.has_lost_digits and not is_growing:
+            raise too_stiff(body, values)
         raise ValueError(_RUNAWAY if is_growing else _NO_COOLING)
     return factor
 
@@ -123,7 +125,8 @@ def _refusal(
 ) -> ValueError:
     """K(values) is no more than the round-off of K(high). Is it singular, or is that so large?"""
     own = body.row_sizes(0, values)[:, None]
-    if _slowest_modes(factor, lambda x: own * x, shapes)[1][0] > 100 * ROUND_OFF and len(high):
+    is_regular = _slowest_modes(factor, lambda x: own * x, shapes)[1][0] > 100 * ROUND_OFF
+    if body.has_lost_digits or (is_regular and len(high)):
         return too_stiff(body, high)
     return ValueError(_NO_COOLING)
 

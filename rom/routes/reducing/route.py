@@ -135,7 +135,8 @@ def reduce(
         for is_last in [False] * (_MOST_SEARCHES - 1) + [True]:
             bar.begin("measuring its residual")
             parts, likely = _sorted_parts(space, task, outputs.nodes)
-            chosen, promise = _certified_order(parts, task, likely, labels, seed, bar)
+            stiffest = body.stiffest(box.high)
+            chosen, promise = _certified_order(parts, task, likely, labels, seed, bar, stiffest)
             if is_last or not _grow_where_loose(space, task, parts, chosen, promise, bar):
                 break
         if not task.covers_jumps:
@@ -236,7 +237,7 @@ def _sorted_parts(space: Space, task: Task, nodes: Indices) -> tuple[Parts, int]
 
 
 def _certified_order(
-    parts: Parts, task: Task, likely: int, labels: Labels, seed: int, bar: Progress
+    parts: Parts, task: Task, likely: int, labels: Labels, seed: int, bar: Progress, stiffest: str
 ) -> tuple[int, Promise]:
     """Raise the order from a likely one, until the full search agrees that it meets the goal."""
     goal = task.goal
@@ -273,7 +274,8 @@ def _certified_order(
     promise = promises.get(order) or search(order, may_give_up=False)
     if not meets_goal(promise):
         reason = out_of_reach(goal, found(promise), labels)
-        raise CertificationError(f"{reason}. The limit is round-off in the equations.")
+        limit = f"round-off in the equations, whose stiffest term is {stiffest}"
+        raise CertificationError(f"{reason}. The limit is {limit}.")
     return order, promise
 
 
