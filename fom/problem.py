@@ -14,6 +14,7 @@ from rom.core.problems import (
     BlackBox,
     Conduction,
     Extreme,
+    Field,
     FullProblem,
     Geometry,
     Indices,
@@ -70,6 +71,8 @@ class Problem:
     temperature_unit: str | None = None  # "°C" or "K", if it was stated
     parameters: tuple[Parameter, ...] = ()
     initial: float | None = None  # the uniform start, if one was stated
+    initial_field: Array | None = None  # (N,): the start, if that is not uniform
+    fields: tuple[Field, ...] = ()  # if it has several unknowns
     mass: sparse.csr_array | None = None
     stiffness: sparse.csr_array | None = None
     load: sparse.csr_array | None = None
@@ -106,6 +109,23 @@ class Problem:
             return self._affine
         readings = self.outputs, self.feedthrough, self.lagged, self._pins
         return (Term(self.stiffness, self.load, *readings),)
+
+    def mass_norm(self) -> sparse.csr_array:
+        """Give the matrix of the L2 norm.
+
+        Returns
+        -------
+        sparse array (N, N)
+            W, for which `wᵀ W w` is the square of a state's norm.
+
+        Raises
+        ------
+        ValueError
+            If the problem has no matrices.
+        """
+        if self.mass is None:
+            raise ValueError('norm="mass" needs a mesh or matrices: give the matrix as norm')
+        return self.mass
 
     def at(self, /, **values: float) -> "Problem":
         """Fix the parameters.

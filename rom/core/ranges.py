@@ -75,7 +75,7 @@ def out_of_range(labels: Labels, inputs: Array) -> str | None:
     found = []
     for each, g in zip(labels.inputs, inputs, strict=True):
         if each.range and len(g):
-            (low, high) = each.range
+            low, high = each.range
             least = g.min()
             most = g.max()
             slack = 1e-12 * max(abs(low), abs(high))  # for the round-off of interpolating

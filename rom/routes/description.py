@@ -88,6 +88,7 @@ def describe(source: Problem | BlackBox) -> Description:
         tuple(problem.temperatures),
         problem.temperature_unit,
         fixed=tuple((each.name, each.default) for each in problem.parameters),
+        fields=tuple(problem.fields),
     )
     labels.result_columns()  # refuses names that would collide, before any work is done
     return Description(labels, _outputs(problem, len(inputs)), _notes(problem))

@@ -161,8 +161,10 @@ def _loads(given: Inputs | None, labels: Labels, steps: int, notes: list[str]) -
     steps = whole.shape[1]
     if steps == 0:
         raise ValueError("the inputs have no steps")
-    if is_table(given) and (halves := _on_half_steps(given, labels)).shape[1] > steps:
-        return [whole, halves[:, np.minimum(np.arange(2 * steps), halves.shape[1] - 1)]]
+    if is_table(given):
+        halves = _on_half_steps(given, labels)
+        if halves.shape[1] > steps:
+            return [whole, halves[:, np.minimum(np.arange(2 * steps), halves.shape[1] - 1)]]
     notes.append("The inputs have no values between the steps, so both half steps take the same.")
     return [whole, whole.repeat(2, axis=1)]
 

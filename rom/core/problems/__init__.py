@@ -31,7 +31,7 @@ from .contract import (
     solver_of,
     steady_states,
 )
-from .labels import Extreme, Geometry, Input, Labels, Parameter, numbered
+from .labels import Extreme, Field, Geometry, Input, Labels, Parameter, numbered
 from .recorded import RecordedRun, RecordedRuns
 
 __all__ = [
@@ -40,6 +40,7 @@ __all__ = [
     "Conduction",
     "Extreme",
     "Factor",
+    "Field",
     "FullProblem",
     "Geometry",
     "Indices",

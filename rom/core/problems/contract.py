@@ -9,10 +9,12 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any, Protocol, cast
 
+from scipy import sparse
+
 from .box import BlackBox
 from .checks import Array, count
 from .conduction import Conduction
-from .labels import Extreme, Geometry, Input, Parameter
+from .labels import Extreme, Field, Geometry, Input, Parameter
 from .recorded import RecordedRuns
 
 
@@ -71,6 +73,14 @@ class FullProblem(Problem, Protocol):
         """The uniform start, if one is stated."""
 
     @property
+    def initial_field(self) -> Array | None:
+        """The state (N,) from which it starts, if that is not uniform."""
+
+    @property
+    def fields(self) -> Sequence[Field]:
+        """Its unknowns, if it has several."""
+
+    @property
     def lagged(self) -> Array | None:
         """C₋ (q, N), or None for zero."""
 
@@ -109,6 +119,9 @@ class FullProblem(Problem, Protocol):
     def steady_states(self, inputs: Array) -> Array | None:
         """Return the states (m, N) at which constant `inputs` (m, p) end, or None if unknown."""
 
+    def mass_norm(self) -> sparse.sparray:
+        """Return W, for which `wᵀ W w` is the square of the L2 norm; or raise a `ValueError`."""
+
     def half_step(self) -> Refinement:
         """Offer the problem with half the time step, or raise a `ValueError` that says why not."""
 
@@ -126,6 +139,12 @@ def _no_refinement() -> Refinement:
     raise ValueError("its solver has a time step and a mesh of its own")
 
 
+def _no_mass_norm() -> sparse.sparray:
+    raise ValueError(
+        'norm="mass" needs a mesh or matrices, and this is only a solver: give the matrix as norm'
+    )
+
+
 def _no_conduction() -> Conduction:
     raise ValueError(
         "reduce needs the equations, from a mesh or from matrices, and this is only a solver: use "
@@ -134,11 +153,12 @@ def _no_conduction() -> Conduction:
 
 
 _UNSTATED: dict[str, Any] = {
-    **dict.fromkeys(["initial", "lagged", "feedthrough", "geometry", "recorded"]),
-    **dict.fromkeys(["extremes", "output_units", "temperatures", "parameters"], ()),
+    **dict.fromkeys(["initial", "initial_field", "lagged", "feedthrough", "geometry", "recorded"]),
+    **dict.fromkeys(["extremes", "output_units", "temperatures", "parameters", "fields"], ()),
     "temperature_unit": None,
     **dict.fromkeys(["half_step", "finer_mesh"], _no_refinement),
     "conduction": _no_conduction,
+    "mass_norm": _no_mass_norm,
     "steady_states": lambda inputs: None,
 }
 
@@ -173,12 +193,14 @@ def is_problem(source: object) -> bool:
 
 def recorded_runs(source: object) -> RecordedRuns | None:
     """The runs of a recorded problem, or None for anything else."""
-    return problem.recorded if (problem := problem_in(source)) else None
+    problem = problem_in(source)
+    return problem.recorded if problem else None
 
 
 def steady_states(source: Problem | BlackBox, inputs: Array) -> Array | None:
     """The states (m, N) under constant `inputs` (m, p), if `source` can solve for them."""
-    return problem.steady_states(inputs) if (problem := problem_in(source)) else None
+    problem = problem_in(source)
+    return problem.steady_states(inputs) if problem else None
 
 
 def conduction_of(source: Problem | BlackBox) -> tuple[FullProblem, Conduction]:
@@ -189,7 +211,8 @@ def conduction_of(source: Problem | BlackBox) -> tuple[FullProblem, Conduction]:
 
 def solver_of(source: Problem | BlackBox) -> BlackBox:
     """The black box of a problem, or the black box itself."""
-    return problem.black_box() if (problem := problem_in(source)) else cast(BlackBox, source)
+    problem = problem_in(source)
+    return problem.black_box() if problem else cast(BlackBox, source)
 
 
 def horizon_of(source: Problem | BlackBox, horizon: int | None) -> int:

@@ -53,6 +53,14 @@ class Geometry:
 
 
 @dataclass(frozen=True, eq=False)
+class Field:
+    """One of several unknowns of a problem, such as a pressure beside a displacement."""
+
+    name: str
+    states: Indices
+
+
+@dataclass(frozen=True, eq=False)
 class Extreme:
     """An output that is the largest or the smallest value on some nodes."""
 
@@ -77,6 +85,7 @@ class Labels:
     temperature_unit: str | None = None  # "°C" or "K", if the problem states it
     parameters: tuple[Parameter, ...] = ()  # of a network
     fixed: tuple[tuple[str, float], ...] = ()  # the parameters that the model holds at one value
+    fields: tuple[Field, ...] = ()  # if there are several
 
     @property
     def parameter_names(self) -> tuple[str, ...]:

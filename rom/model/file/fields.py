@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import sparse
 
-from rom.core.problems import Geometry, Input, Labels, Parameter, positive
+from rom.core.problems import Field, Geometry, Input, Labels, Parameter, positive
 
 from ..report import Evidence, Report, Route
 
@@ -22,6 +22,9 @@ def metadata_of(labels: Labels) -> dict[str, NDArray[Any]]:
         "inputs": np.array(labels.input_names, dtype=str),
         "outputs": np.array(labels.outputs, dtype=str),
     }
+    if labels.fields:
+        arrays["field_names"] = np.array([each.name for each in labels.fields], dtype=str)
+        arrays |= {f"field_states.{i}": each.states for i, each in enumerate(labels.fields)}
     mesh = labels.geometry
     if mesh:
         arrays |= {"points": mesh.points, "cell_type": mesh.cell_type}
@@ -166,4 +169,8 @@ def labels_from(description: Mapping[str, Any], metadata: Mapping[str, NDArray[A
             for x in description["parameters"]
         ),
         tuple((name, value) for name, value in description["fixed"]),
+        tuple(
+            Field(str(name), metadata[f"certirom.field_states.{i}"])
+            for i, name in enumerate(metadata.get("certirom.field_names", ()))
+        ),
     )

@@ -18,7 +18,7 @@ def version_2_of(arrays: Mapping[str, NDArray[Any]]) -> dict[str, NDArray[Any]]:
     """Fill in what version 1 lacks, so that it predicts exactly what it always has."""
     has_offset = bool(arrays["has_offset"])
     outputs = arrays["outputs"]
-    (m, columns) = arrays["b"].shape
+    m, columns = arrays["b"].shape
     q = len(outputs)
     p = columns - has_offset
     inputs, names = (

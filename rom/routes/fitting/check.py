@@ -89,7 +89,7 @@ def failure(
     inputs: Array, run: Source, main: Reduction, base: Base, names: Sequence[str]
 ) -> CertificationError:
     """The refusal of a check that leaves the margin, with the likely cause."""
-    (largest, excess) = misses(inputs, run, main, base)
+    largest, excess = misses(inputs, run, main, base)
     some = run.sample(SAMPLED_NODES)
     missed = run.read(some) - modelled(inputs, main, base, some)
     k = int(excess.argmax())

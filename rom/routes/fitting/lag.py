@@ -59,8 +59,10 @@ def lag_of(
     left = max(_left_undone(*pair, resolution) for pair in responses)
     ignored = max((_first_followed(check, resolution) for check in checks), default=0.0)
     stray = max((check.stray for check in checks), default=0.0)
-    size = max(_TO_SPARE * left or _HIDDEN * ignored, _TO_SPARE * faintest, _HIDDEN * stray)
-    return Lag(size, was_seen=bool(left or ignored))
+    has_stopped_dead = left > 0
+    shown = _TO_SPARE * left if has_stopped_dead else _HIDDEN * ignored
+    size = max(shown, _TO_SPARE * faintest, _HIDDEN * stray)
+    return Lag(size, was_seen=bool(has_stopped_dead or ignored > 0))
 
 
 def _moves(values: Array) -> Array:

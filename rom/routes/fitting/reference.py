@@ -69,7 +69,7 @@ def fit_reference(
     responses: Responses, outputs: Outputs, seen: Survey, closest: bool, least_rank: int = 1
 ) -> Fit:
     """Fit a model with at least `least_rank` states, and measure its errors."""
-    (n, _, length) = responses.shape
+    n, _, length = responses.shape
     sizes = np.abs(responses.sizes)
     weakest = _WEAKEST_IF_EXACT if n > _FEW_PROBES and seen.is_exact else _WEAKEST
     coordinates, scales, peaks = compress(responses, least_rank, weakest)

@@ -69,7 +69,7 @@ def compress(responses: Responses, least_rank: int, weakest: float) -> Compresse
     rank = min(n, p * length, max(60 + 40 * p, least_rank + 20))
     rng = np.random.default_rng(0)
     sketch = np.zeros((rank, p * length))
-    (squares, peaks) = np.zeros((2, p * length))
+    squares, peaks = np.zeros((2, p * length))
     for _, block in responses.blocks():
         sketch += rng.standard_normal((rank, len(block))) @ block
         squares += np.einsum("ik,ik->k", block, block)

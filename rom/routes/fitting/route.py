@@ -100,7 +100,7 @@ def fit(
     )
     refuse_idle([g - runs.origin[:, None] for g in asked.training])
     seen = survey(runs)
-    (n, total) = runs.responses[0].shape
+    n, total = runs.responses[0].shape
     goal = Goal(total - 1, n, asked.order, asked.tol, asked.max_error, or_the_best=tol is None)
     model = None
     if seen.is_exact:  # following such data to their last digits costs states, so first try without

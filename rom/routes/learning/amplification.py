@@ -86,7 +86,8 @@ class RandomRuns:
         """
         in_our_runs = math.sqrt(self._count) * (allowance * self._xi + floor / self._divisor)
         exact = with_feedback(np.append(1.0, self._xi[1:]), in_our_runs)
-        if exact is None or (noisy := with_feedback(exact, allowance * exact)) is None:
+        noisy = None if exact is None else with_feedback(exact, allowance * exact)
+        if noisy is None:
             raise CertificationError(
                 f"the solver amplifies its noise ({allowance:.1e}) beyond any bound. Try a shorter "
                 "horizon, or rescale the states to similar sizes."
@@ -98,7 +99,8 @@ class RandomRuns:
         n = self._system.solver.n_states
         late = Span(n)
         stride = max(1, steps // (2 * _LATE_SNAPSHOTS))
-        while (done := self.steps) < steps and not (done and self._xi[-1] < CONTRACTED):
+        while self.steps < steps and not (self.steps and self._xi[-1] < CONTRACTED):
+            done = self.steps
             if done >= max([_FIRST_DROP, *(2 * step for step in self._dropped)]):
                 self._drop_small_runs()
             length = min(steps - done, piece_length(len(self._runs), n), max(_FIRST_PIECE, done))

@@ -95,7 +95,8 @@ class _Responses:
             length = min(steps - self._steps, piece_length(sources, n))
             stride = 1 + 2 * (self._steps // _DENSE_STEPS)
             states = self._study.system.free_runs(self.front, length)
-            self.front, self._steps = states[:, :, -1].copy(), self._steps + length
+            self.front = states[:, :, -1].copy()
+            self._steps += length
             snapshots = states[:, :, ::-stride].transpose(2, 0, 1).reshape(-1, n)
             self._peak = max(self._peak, row_norms(snapshots).max())
             self.span.add(snapshots, negligible * self._peak, weight=stride)

@@ -38,7 +38,8 @@ def spread(
     tell which those are, so the executor is never handed much more than it can start.
     """
     waiting = iter(calls)
-    room = slots + 1 if salvage and (slots := capacity(executor)) else len(calls)
+    slots = capacity(executor) if salvage else None
+    room = slots + 1 if slots else len(calls)
     handed: dict[Future[Result], Task] = {}
     failure: BaseException | None = None
     try:

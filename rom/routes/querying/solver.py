@@ -32,7 +32,9 @@ class Solver:
         on_steps: Callable[[int], object] = lambda steps: None,
     ) -> None:
         self.n_states, self.n_inputs = sizes(box)
-        self.steps = self.runs = self.reused_runs = 0
+        self.steps = 0
+        self.runs = 0
+        self.reused_runs = 0
         self._box = box
         self._executor = executor
         self._cache = cache

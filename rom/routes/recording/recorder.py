@@ -125,7 +125,8 @@ def _stepped(
         raise ValueError("the solver has no inputs, so it has no step responses")
     with Progress("recording", (p + 2) * steps, show=progress) as bar:
         black_box = solver_of(box)
-        origin = _resting(problem, is_linear := is_exactly_linear(black_box))
+        is_linear = is_exactly_linear(black_box)
+        origin = _resting(problem, is_linear)
         changes = _sizes(problem, origin, sizes)
         held = np.vstack([np.diag(changes), np.zeros(p)])[:, :, None].repeat(steps, axis=2)
         varied = 0.5 + 0.5 * mixed_signals(p, steps, rng)

@@ -92,7 +92,7 @@ class Recording:
         object.__setattr__(self, "_runs", runs)
 
     def __repr__(self) -> str:
-        (n, total) = self._runs.responses[0].shape
+        n, total = self._runs.responses[0].shape
         runs = self._runs
         return f"<Recording: {len(runs.sizes)} inputs, {n} nodes, {total - 1} steps>"
 

@@ -48,7 +48,8 @@ class Source:
             release(values)
             return block
         # These values lie scattered over the file, and bring in many more pages than they need.
-        block = np.empty((wanted := values[nodes]).shape)
+        wanted = values[nodes]
+        block = np.empty(wanted.shape)
         target, source = (block, wanted) if values.flags.c_contiguous else (block.T, wanted.T)
         for first in range(0, len(source), _SCATTERED):
             target[first : first + _SCATTERED] = source[first : first + _SCATTERED]

@@ -71,7 +71,7 @@ def certified_error(result: Comparison, goal: Goal) -> float:
 def _by_guarantee(model: Reference, goal: Goal, max_error: Array) -> Choice:
     assert goal.limits is not None
     limits = goal.limits
-    (margin, is_noise) = worst_margin(model, goal.limits)
+    margin, is_noise = worst_margin(model, goal.limits)
 
     def error_of(order: int, allowed: Array) -> Array:
         return worst_case(model, model.leading(order), limits, margin, give_up_above=allowed).error

@@ -9,6 +9,7 @@ from numpy.testing import assert_array_equal
 
 import fom
 import rom
+from networks import plate
 from support import DenseBox, operators, public_data, random_system, readings, trajectory
 
 
@@ -213,3 +214,13 @@ def test_ringing_that_outlasts_wide_windows(ranges, steps):
     exact = exact_worst_case(model, box, lambda w, g: c @ w, np.array([ranges]), steps or 15_000)
     error = model.guarantee([ranges], steps=steps).error
     assert ((exact <= error) & (error <= 1.02 * exact)).all()
+
+
+def test_what_a_search_found_is_not_called_right():
+    network = rom.reduce(plate((4, 3)), order=5)
+    searched = str(network.guarantee())
+    assert "as a search found" in searched.splitlines()[0]
+    assert "right to" not in searched
+    proved = str(network.at(h=10, wind=1).guarantee())
+    assert "hot is right to" in proved
+    assert "search" not in proved

@@ -207,3 +207,9 @@ def test_a_noisy_step_response_still_is_one(deviation):
     step += deviation * np.random.default_rng(0).standard_normal(step.shape)
     run = rom.fit(rom.Recording([step], POWER)).predict(inputs)
     assert (np.abs(run.states() - sink.run(inputs)) <= run.field_error()).all()
+
+
+def test_a_guarantee_for_all_time_says_what_it_assumes_of_the_steady_runs():
+    promise = Sink(**HIDDEN).fit("steady").guarantee()
+    assert promise.steps is None
+    assert "each node going straight to its steady value" in flat(promise)

@@ -276,9 +276,8 @@ def test_record_needs_two_runs_more_than_inputs(tmp_path):
 
 
 @pytest.mark.parametrize("storage", ["memory map", "hdf5"])
-def test_responses_stay_on_disk(tmp_path, storage, monkeypatch):
-    monkeypatch.setattr("rom.routes.recording.runs._ENTRIES", 2**15)
-    shapes = np.random.default_rng(0).normal(size=(5000, 41))
+def test_responses_stay_on_disk(tmp_path, storage):
+    shapes = np.random.default_rng(0).normal(size=(25_000, 41))
     responses = shapes @ np.array(recording(rod(level=0, start=0), steps=600).responses)
     if storage == "hdf5":
         on_disk = h5py.File(tmp_path / "r.h5", "w").create_dataset("r", data=responses)
@@ -290,7 +289,7 @@ def test_responses_stay_on_disk(tmp_path, storage, monkeypatch):
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
     assert peak < responses.nbytes / 3
-    inputs = unseen(2, 600)
+    inputs = unseen(2, 100)
     checked_run(model.predict(inputs), shapes @ rod(level=0, start=0)(inputs), within=1.02)
 
 

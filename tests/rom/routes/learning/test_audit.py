@@ -1,3 +1,5 @@
+import itertools
+
 import numpy as np
 import pytest
 from numpy.testing import assert_array_equal
@@ -137,7 +139,7 @@ def test_wrong_arguments_cost_no_query(arguments, message):
 
 
 def test_progress_is_shown_only_when_asked_for(capsys, monkeypatch):
-    monkeypatch.setattr("rom.core.progress._SECONDS_BETWEEN_LINES", 0)
+    monkeypatch.setattr("rom.core.progress.monotonic", itertools.count(0, 60).__next__)
     rom.learn(DenseBox(A, B), 20)
     assert capsys.readouterr() == ("", "")
     rom.learn(DenseBox(A, B), 20, progress=True)

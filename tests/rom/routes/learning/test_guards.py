@@ -5,7 +5,6 @@ import pytest
 
 import fom
 import rom
-from rom.routes.learning.noise import measure_floor
 from support import DenseBox, checked_ratio
 
 
@@ -64,14 +63,15 @@ def test_a_solver_that_stalls_only_at_the_steady_state_of_its_offset():
     checked_ratio(rom.learn(box, 50, order=1), box, np.full((1, 50), 1.5e-8), start, margin=1e-5)
 
 
-def test_a_solver_without_a_floor_is_spared_the_search_for_one(monkeypatch):
-    box, spent = DenseBox([[0.5]], [[1.0]]), []
+def test_a_solver_without_a_floor_is_spared_the_search_for_one():
+    class Noting(DenseBox):
+        tiny = 0
 
-    def counted(*arguments):
-        before, floor = box.runs, measure_floor(*arguments)
-        spent.append(box.runs - before)
-        return floor
+        def query(self, initial, inputs):
+            sizes = np.abs(np.hstack([initial, inputs[:, :, 0]])).max(axis=1)
+            self.tiny += np.count_nonzero((sizes > 0) & (sizes < 1e-12))
+            return super().query(initial, inputs)
 
-    monkeypatch.setattr("rom.routes.learning.learn.measure_floor", counted)
+    box = Noting([[0.5]], [[1.0]])
     rom.learn(box, 50, order=1)
-    assert spent == [4]  # two steps, each at its largest and its smallest scale
+    assert box.tiny == 2  # each of two steps, at its smallest scale alone

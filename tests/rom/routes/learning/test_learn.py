@@ -101,13 +101,10 @@ def test_representative_inputs_give_a_smaller_model():
     assert checked_ratio(model, box, unseen(5, 300)) <= 1.05
 
 
-def test_memory_does_not_grow_with_the_horizon(monkeypatch):
+def test_memory_does_not_grow_with_the_horizon():
     """Nothing decays here, so every phase runs to the horizon."""
-    monkeypatch.setattr(
-        "rom.routes.learning.decay.LONGEST", 2**12
-    )  # the search for a decay beyond it
     n, peaks = 2000, []
-    rates = 1 - np.linspace(0, 1, n) ** 4
+    rates = np.append(1.0, np.linspace(0.5, 0.99, n - 1))
     box = fom.from_solver(lambda w, g: w[:, None] * np.vander(rates, g.shape[1] + 1, True), n, 0)
     for horizon in (6000, 18_000):
         tracemalloc.start()

@@ -11,9 +11,8 @@ PROBLEM = fom.pipe(cells=25, dt=1e-4)
 
 @pytest.fixture(scope="module")
 def model():
-    with pytest.MonkeyPatch.context() as patch:
-        patch.setattr("rom.routes.selection.shortcut._WORTH_IT", 0)
-        return rom.learn(PROBLEM, order=8)
+    """Its horizon is so long that a shortcut pays."""
+    return rom.learn(PROBLEM, 40_000, order=8)
 
 
 def test_long_runs_take_the_shortcut_and_stay_sharp(model):
