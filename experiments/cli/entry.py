@@ -35,7 +35,7 @@ def certirom() -> None:
     """
 
 
-def main(arguments: Sequence[str] | None = None) -> NoReturn:
+def run(arguments: Sequence[str] | None = None) -> NoReturn:
     """Run a command. The exit status is 1 after a failed check, and 2 after an error."""
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):  # a narrow code page must not turn a report into a crash

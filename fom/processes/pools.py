@@ -120,7 +120,10 @@ class _Worker:
     @classmethod
     def _watch(cls, reader: Any) -> None:
         reader.poll(None)
-        os.kill(os.getpid(), signal.SIGINT)
+        if hasattr(signal, "pthread_kill"):  # this also wakes the task from a system call
+            signal.pthread_kill(threading.main_thread().ident or 0, signal.SIGINT)
+        else:  # on Windows, os.kill would end the process with no clean-up
+            signal.raise_signal(signal.SIGINT)
         parent = multiprocessing.parent_process()
         assert parent is not None
         parent.join()
