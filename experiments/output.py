@@ -3,7 +3,7 @@
 import csv
 import json
 import platform
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping
 from datetime import datetime
 from importlib.metadata import version
 from math import isfinite
@@ -28,12 +28,6 @@ _OTHER_FORMATS = """
     zip gz bz2 xz zst tar tgz 7z rar png jpg jpeg gif bmp tif tiff webp svg eps ps
     vtk vtu vtp pvd xdmf xmf msh
 """
-
-
-def aligned(rows: Sequence[Sequence[str]]) -> str:
-    """Set rows of text in columns."""
-    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
-    return "\n".join("  ".join(map(str.ljust, row, widths)).rstrip() for row in rows)
 
 
 def write_text(path: Path, text: str) -> None:

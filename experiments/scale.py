@@ -23,7 +23,6 @@ from .benchmarks import (
     reduce_beside_a_plain_run,
     true_errors,
 )
-from .output import aligned
 from .views import BLACK, BLUE, GREEN, RED, legend_below, picture
 
 _CELLS = (65, 200, 635)
@@ -46,7 +45,8 @@ def measure(cells: int, lengths: Sequence[int]) -> Size:
     """Learn, check the bounds, and time predictions. The memory is this process's peak."""
     problem = fom.pipe(cells=cells, dt=1e-3, scheme="backward-euler")
     start = time.perf_counter()
-    model = rom.learn(box := problem.black_box(), problem.steps, order=17)
+    box = problem.black_box()
+    model = rom.learn(box, problem.steps, order=17)
     seconds = time.perf_counter() - start
     gigabytes = peak_gigabytes()
 
@@ -91,7 +91,7 @@ def report(sizes: Sequence[Size], lengths: Sequence[int], path: Path) -> str:
         + [f"{1e3 * x:.4g} ms" for x in simulate + predict]
         for n, m, seconds, gigabytes, ratio, simulate, predict in sizes
     ]
-    return aligned([header, *rows])
+    return rom.aligned([header, *rows])
 
 
 def main(picture_path: str, *parts: str) -> None:
@@ -112,7 +112,7 @@ def main(picture_path: str, *parts: str) -> None:
                 measured = list(pool.map(partial(measure, lengths=_STEPS), _CELLS))
                 print(report(measured, _STEPS, Path(picture_path)), flush=True)
             else:
-                print(aligned(list(pool.map(*large[part]))), flush=True)
+                print(rom.aligned(list(pool.map(*large[part]))), flush=True)
 
 
 if __name__ == "__main__":

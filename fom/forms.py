@@ -13,7 +13,7 @@ from skfem.assembly import DofsView
 from rom.core.problems import Array, Geometry, Indices, Input, checked_range, choices, real_array
 
 from .loading.conventions import lagging_doubt, ringing_doubt
-from .meshes import CELL_KINDS, vtk_cells
+from .meshes import CELL_KINDS, check_hanging_nodes, vtk_cells
 from .problem import Problem
 from .schemes import time_grid
 from .stepping import LostDigitsError
@@ -84,9 +84,7 @@ def from_forms(
     if theta is None:
         raise ValueError('the scheme "discrete" is for matrices; forms need a time scheme')
     _check_basis(basis)
-    free = np.setdiff1d(np.arange(basis.N), _held(dirichlet, basis.N))
-    if not len(free):
-        raise ValueError("dirichlet holds every degree of freedom: refine the mesh")
+    free = _free(dirichlet, basis)
     m = _matrix(mass, "mass", basis)[free][:, free]
     k = _matrix(stiffness, "stiffness", basis)[free][:, free]
     loads = _vectors(inputs, "input", basis, free)
@@ -135,6 +133,9 @@ def _check_basis(basis: Any) -> None:
     first = basis.basis[0]
     if len(first) != 1 or np.ndim(first[0]) != 2:
         raise ValueError(f"the element must be scalar, and {type(basis.elem).__name__} is not")
+    if type(basis.mesh) in [kind.mesh for kind in CELL_KINDS]:
+        for note in check_hanging_nodes(basis.mesh, may_refuse=False):  # the forms may join them
+            warnings.warn(note, stacklevel=3)
 
 
 def _with_ranges(names: list[str], ranges: Any) -> tuple[Input, ...]:
@@ -145,6 +146,30 @@ def _with_ranges(names: list[str], ranges: Any) -> tuple[Input, ...]:
     if unknown:
         raise ValueError(f"ranges: no input is called {unknown[0]!r}; {choices(unknown[0], names)}")
     return tuple(Input(name, range=spans.get(name)) for name in names)
+
+
+def _free(dirichlet: Any, basis: skfem.CellBasis) -> Indices:
+    """The degrees of freedom that are not in `dirichlet`. A selection that is empty is a slip."""
+    parts = list(dirichlet.values()) if isinstance(dirichlet, Mapping) else dirichlet
+    selections = parts if isinstance(parts, list | tuple) else [parts]
+    for part in selections:
+        if isinstance(part, DofsView | np.ndarray) and not len(_held(part, basis.N)):
+            if isinstance(part, DofsView) and not len(basis.get_dofs().all()):
+                raise ValueError(
+                    "dirichlet selects no degree of freedom, since a discontinuous element has "
+                    "none on the boundary. Put the condition into the forms, as in Nitsche's "
+                    "method, and leave dirichlet out"
+                )
+            what = "dirichlet" if len(selections) == 1 else "a part of dirichlet"
+            warnings.warn(
+                f"{what} selects no degree of freedom, so it holds nothing. Check the boundary "
+                "that it names. A discontinuous element needs the condition in its forms",
+                stacklevel=3,
+            )
+    free = np.setdiff1d(np.arange(basis.N), _held(dirichlet, basis.N))
+    if not len(free):
+        raise ValueError("dirichlet holds every degree of freedom: refine the mesh")
+    return free
 
 
 def _held(given: Any, size: int) -> Indices:
@@ -205,7 +230,8 @@ def _vectors(table: Any, what: str, basis: skfem.CellBasis, free: Indices) -> di
     for name, given in (table or {}).items():
         if not isinstance(name, str) or not name.strip():
             raise ValueError(f"an {what} needs a name, not {name!r}")
-        vector = _assembled(given, skfem.LinearForm, label := f"{what} {name!r}", basis)
+        label = f"{what} {name!r}"
+        vector = _assembled(given, skfem.LinearForm, label, basis)
         if vector.shape not in ((basis.N,), (1, basis.N), (basis.N, 1)):
             raise ValueError(_wrong_size(label, vector.shape, basis))
         vectors[name] = (vector.toarray() if sparse.issparse(vector) else vector).ravel()[free]

@@ -77,7 +77,8 @@ def temperature_unit(table: Mapping[str, str] | None) -> str | None:
     given = (table or {}).get("temperature")
     if given is None:
         return None
-    if not isinstance(given, str) or (scale := temperature_scale(given)) not in ("°C", "K"):
+    scale = temperature_scale(given) if isinstance(given, str) else None
+    if scale not in ("°C", "K"):
         raise ValueError(f'the unit of temperature must be "°C", "C", "degC" or "K", not {given!r}')
     return scale
 

@@ -126,7 +126,8 @@ def _as_problem(thing: object) -> Problem | None:
     """A user's own class with the members of a problem becomes one of ours, with no matrices."""
     if isinstance(thing, Problem):
         return thing
-    if not _is_problem(thing) or (own := problem_in(thing)) is None:
+    own = problem_in(thing) if _is_problem(thing) else None
+    if own is None:
         return None
     members = {x.name: getattr(own, x.name) for x in fields(Problem) if x.name in dir(FullProblem)}
     members |= {"inputs": tuple(own.inputs), "output_names": tuple(own.output_names)}

@@ -13,6 +13,8 @@ def time_grid(dt: float, steps: int, scheme: str | float) -> tuple[float, int, f
         if scheme not in _SCHEMES:
             raise ValueError(f"unknown scheme {scheme!r}; {choices(scheme, _SCHEMES)}")
         theta = _SCHEMES[scheme]
-    elif not 0 <= (theta := number(scheme, "scheme")) <= 1:
-        raise ValueError(f"scheme must be a name or a number from 0 to 1, not {scheme!r}")
+    else:
+        theta = number(scheme, "scheme")
+        if not 0 <= theta <= 1:
+            raise ValueError(f"scheme must be a name or a number from 0 to 1, not {scheme!r}")
     return positive(dt, "the time step"), count(steps, "steps", most=MAX_STEPS), theta

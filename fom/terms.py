@@ -37,7 +37,8 @@ def summed(terms: Sequence[Term], values: Sequence[float]) -> dict[str, Any]:
 def within(parameter: Parameter, value: float) -> float:
     """Return `value` if it lies in the parameter's range."""
     low, high = parameter.range
-    if not low <= (value := number(value, f"the parameter {parameter.name!r}")) <= high:
+    value = number(value, f"the parameter {parameter.name!r}")
+    if not low <= value <= high:
         raise ValueError(
             f"the parameter {parameter.name!r} is {value:.15g}, outside its range, "
             f"{low:g} to {high:g}"

@@ -5,7 +5,7 @@ from .core.files import check_writable, replacing
 from .core.problems import BlackBox
 from .core.progress import Progress
 from .core.queries import CertificationError
-from .core.text import rounded_up
+from .core.text import aligned, rounded_up
 from .model import Model, Network, NetworkPrediction, Prediction, Report
 from .routes import Recording, check_goal, fit, learn, load, record, reduce
 from .verification import converge, varied_inputs, verify
@@ -20,6 +20,7 @@ __all__ = [
     "Progress",
     "Recording",
     "Report",
+    "aligned",
     "check_goal",
     "check_writable",
     "converge",

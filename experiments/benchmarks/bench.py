@@ -20,7 +20,7 @@ import rom
 from rom import paper
 
 from ..arrays import Array
-from ..output import aligned, versions
+from ..output import versions
 from .truth import WatchedBox, paper_model, true_errors
 
 _PAPER_SAMPLES = 40
@@ -195,7 +195,7 @@ _ROWS: dict[str, Callable[[Result], str]] = {
 
 def table(results: Sequence[Result]) -> str:
     """A column for each problem."""
-    return aligned([(label, *map(show, results)) for label, show in _ROWS.items()])
+    return rom.aligned([(label, *map(show, results)) for label, show in _ROWS.items()])
 
 
 def machine() -> dict[str, Any]:

@@ -63,7 +63,8 @@ def reduce_beside_a_plain_run(spacing: float) -> Row:
     factors = splu(left.tocsc(), "MMD_AT_PLUS_A", 0.0, options={"SymmetricMode": True})
     factorizing = time.perf_counter() - began
     began = time.perf_counter()
-    run = network.predict(inputs := rom.varied_inputs(problem, 200))
+    inputs = rom.varied_inputs(problem, 200)
+    run = network.predict(inputs)
     states = [run.states(0)]
     for g in inputs.T:
         states.append(factors.solve(right @ states[-1] + load @ g))

@@ -24,7 +24,8 @@ def find_problem(name: str) -> fom.Problem:
     """Return a built-in problem, or load a TOML or Python file. `./heat` is a file called heat."""
     if name in _DEVICES and Path(name).is_file():  # such a file opened before the name was taken
         return fom.load(name)
-    if name in (built_in := PROBLEMS | _DEVICES):
+    built_in = PROBLEMS | _DEVICES
+    if name in built_in:
         return built_in[name]()
     if not Path(name).exists() and ".py:" not in name.lower():
         near = get_close_matches(name.lower(), built_in, 1)

@@ -33,7 +33,8 @@ def true_errors(
     errors = [Errors(np.empty(total), np.empty((q, total)), size) for _ in runs]
     start = 0
     for piece in paper.snapshots(box, inputs):
-        steps = slice(start, start := start + piece.shape[1])
+        steps = slice(start, start + piece.shape[1])
+        start = steps.stop
         size[steps] = column_norms(piece)
         for run, error in zip(runs, errors, strict=True):
             error.state[steps] = column_norms(piece - run.states(steps))

@@ -5,7 +5,8 @@ from pathlib import Path
 
 import click
 
-from ..output import aligned
+from rom.core.text import aligned
+
 from . import options
 from .options import FILE, FOLDER, check_targets
 

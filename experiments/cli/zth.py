@@ -8,9 +8,10 @@ import click
 import numpy as np
 
 import rom
+from rom.core.text import aligned
 
 from ..arrays import Array
-from ..output import Columns, aligned, check_table_name, write_table
+from ..output import Columns, check_table_name, write_table
 from .options import FILE, at, check_targets, fixed_values
 
 
@@ -48,7 +49,8 @@ def zth(
         raise ValueError(f"{model_file} has no outputs: give the problem some, and reduce again")
     given = fixed_values(at)
     free = network.parameter_names
-    z = (network := network.at(**given)).impedance()
+    network = network.at(**given)
+    z = network.impedance()
     if (foster or cauer) and not z.powers:
         raise ValueError("Foster and Cauer tables need an input that is a power, and there is none")
     taken = ", ".join(

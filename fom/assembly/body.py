@@ -187,7 +187,6 @@ def body_of(
     if count(degree, "degree") > 2:
         raise ValueError(f"degree must be 1 or 2, not {degree}")
     metres = _metres_in(unit)
-    cell_kind(mesh)  # refuses what is no mesh
     axisymmetric = switch(axisymmetric, "axisymmetric")
     if axisymmetric:
         _check_revolvable(mesh)

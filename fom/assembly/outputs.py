@@ -95,9 +95,11 @@ def _integral(body: Body, volumes: Array, where: Names, *, mean: bool) -> Array:
     region = body.region(where)
     if not region.is_boundary:
         row = body.by_node(volumes, region.indices)
-    elif not (row := body.areas(region.indices)).any() and mean:
-        # The axis has no area. The mean over ever thinner cylinders tends to that along it.
-        row = unit_load.assemble(body.on_facets(region.indices, revolved=False))
+    else:
+        row = body.areas(region.indices)
+        if mean and not row.any():
+            # The axis has no area. The mean over ever thinner cylinders tends to that along it.
+            row = unit_load.assemble(body.on_facets(region.indices, revolved=False))
     return row / row.sum() if mean else row
 
 

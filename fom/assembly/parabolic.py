@@ -16,6 +16,7 @@ from rom.core.problems import Array, Indices, Parameter, number, switch
 
 from ..files.meshes import read_mesh
 from ..inputs import Recipes, temperature_unit, with_unit
+from ..meshes import cell_kind, check_hanging_nodes
 from ..parameters import Setting, as_used, check_names, parameters_of
 from ..problem import Problem, with_terms
 from ..remaking import Origin, copied
@@ -155,6 +156,10 @@ def parabolic(
     declared = parameters_of(parameters)
     if isinstance(mesh, str | os.PathLike):
         mesh = read_mesh(mesh, axisymmetric=switch(axisymmetric, "axisymmetric"))
+    else:
+        cell_kind(mesh)  # refuses what is no mesh
+        for note in check_hanging_nodes(mesh):
+            warnings.warn(note, stacklevel=2)
     body = body_of(mesh, refine=refine, degree=degree, unit=unit, axisymmetric=axisymmetric)
     body, joints, bonds = with_contacts(body, contacts, declared)
     boundaries = boundaries_of(body, dirichlet, flux, robin or {}, declared)

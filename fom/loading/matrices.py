@@ -178,7 +178,9 @@ def _term(
     found = {}
     for role, size in {"A": (shape[0], shape[0]), "B": shape}.items():
         given = recipe.get(role)
-        if given is None and role in names and (given := file) is None:
+        if given is None and role in names:
+            given = file
+        if given is None and role in names:
             raise ValueError(f"its matrix {role} is missing: give the file that holds it")
         found[role] = (
             sparse.csr_array(size) if given is None else matrix_from(given, role, names.get(role))

@@ -87,7 +87,8 @@ def _all_boxes(boxes: Mapping[str, ArrayLike]) -> tuple[Array, Indices]:
         with labelled(f"block {name!r}"):
             found.append(_boxes(given))
             own = found[-1].shape[1]
-            if own != (first := found[0].shape[1]):
+            first = found[0].shape[1]
+            if own != first:
                 raise ValueError(
                     f"it is {own}D, but {next(iter(boxes))!r} is {first}D. A list of boxes needs "
                     "three levels of brackets, also in 1D: [[[0, 1]], [[2, 3]]]"

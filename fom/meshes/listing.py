@@ -62,6 +62,7 @@ class Listing:
     axisymmetric: bool = False
     joints: Sequence[str] = ()  # unread cards that would join separate parts, if there are any
     has_loose_shells: bool = False  # whether cells below the body's dimension may lie off it
+    unread: str = ""  # the kinds of name that the format has, and that are not read
 
 
 def side_block(corners: Indices, name: str | None = None) -> Block:

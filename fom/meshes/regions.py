@@ -6,7 +6,7 @@ by filing the boundary under "boundary:NAME".
 """
 
 import warnings
-from collections.abc import Iterable, Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass
 
 import numpy as np
@@ -22,6 +22,13 @@ _NO_NAMES = (
 
 class AnyCase(str):
     """A region's name from a format in which the case of letters does not matter."""
+
+
+class Unread(str):
+    """What a mesh's file may name, though we do not read it.
+
+    It is filed as the name of an empty subdomain, so that it stays with the mesh.
+    """
 
 
 @dataclass(frozen=True)
@@ -72,7 +79,8 @@ def subdomain(mesh: skfem.Mesh, name: str) -> Indices:
 
 
 def _groups(mesh: skfem.Mesh, kind: str) -> Mapping[str, Indices]:
-    return (mesh.boundaries if kind == "boundary" else mesh.subdomains) or {}
+    groups = (mesh.boundaries if kind == "boundary" else mesh.subdomains) or {}
+    return {name: members for name, members in groups.items() if not isinstance(name, Unread)}
 
 
 def _spelled(name: str, groups: Mapping[str, Indices]) -> str | None:
@@ -115,7 +123,11 @@ def _members(mesh: skfem.Mesh, kind: str, name: str) -> Indices:
     return np.unique(np.asarray(groups[key]))
 
 
-def _choices(mesh: skfem.Mesh, name: str, known: Iterable[str]) -> str:
+def _choices(mesh: skfem.Mesh, name: str, known: Collection[str]) -> str:
+    for unread in mesh.subdomains or {}:
+        if isinstance(unread, Unread):
+            read = f"Among the other names, {choices(name, known)}. " if known else ""
+            return f"we do not read {unread}. {read}Save the mesh in Gmsh's format 4.1, or as .inp"
     return choices(name, known) + ("" if mesh.boundaries or mesh.subdomains else _NO_NAMES)
 
 

@@ -35,7 +35,18 @@ def plainly_rounded_up(bound: float) -> str:
 
 
 def aligned(rows: Sequence[Sequence[str]]) -> str:
-    """Set rows of text in columns."""
+    """Set rows of text in columns.
+
+    Parameters
+    ----------
+    rows : sequence of sequences of str
+        All of one length.
+
+    Returns
+    -------
+    str
+        A line for each row.
+    """
     widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
     return "\n".join("  ".join(map(str.ljust, row, widths)).rstrip() for row in rows)
 

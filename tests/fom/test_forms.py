@@ -156,3 +156,13 @@ def test_ranges_give_a_guarantee():
     ]:
         with pytest.raises(ValueError, match=cause):
             heated(ranges)
+
+
+def test_a_dirichlet_that_selects_nothing():
+    broken = skfem.Basis(LINE, skfem.ElementDG(skfem.ElementLineP1()))
+    with pytest.raises(ValueError, match="selects no degree of freedom, since a discontinuous"):
+        fom.from_forms(broken, mass, laplace, {"q": unit_load}, dirichlet=broken.get_dofs(), **TIME)
+    nowhere = BASIS.get_dofs(lambda x: x[0] == 7)
+    for held in (nowhere, nowhere.all(), np.zeros(BASIS.N, bool), [BASIS.get_dofs(), nowhere]):
+        with pytest.warns(UserWarning, match="dirichlet selects no degree of freedom"):
+            fom.from_forms(BASIS, mass, laplace, {"q": unit_load}, dirichlet=held, **TIME)

@@ -12,6 +12,7 @@ from ...meshes import (
     CELL_KINDS,
     Block,
     Listing,
+    Unread,
     contained,
     has_repeats,
     incidence,
@@ -52,7 +53,10 @@ def convert(listing: Listing) -> tuple[skfem.Mesh, list[str]]:
             raise ValueError(fault)
         notes.append(f"{fault}, so that name is left out. Shells and beams conduct nothing")
         del boundaries[name]
-    return replace(mesh, _boundaries=boundaries, _subdomains=dict(whole.groups)), notes + clashes
+    subdomains = dict(whole.groups)
+    if listing.unread:
+        subdomains[Unread(listing.unread)] = np.empty(0, int)
+    return replace(mesh, _boundaries=boundaries, _subdomains=subdomains), notes + clashes
 
 
 def _body_and_sides(blocks: Sequence[Block]) -> tuple[list[Block], list[Block]]:

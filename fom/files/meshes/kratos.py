@@ -50,9 +50,10 @@ def read_kratos(path: Path) -> Listing:
 
 def _rows(kind: str, name: str, data: str) -> list[list[str]]:
     """Line ends mean nothing to Kratos. They only count here where a name gives no length."""
+    nodes = re.search(r"[123]D(\d+)N?$", name)
     if kind == "Nodes":
         width = 4
-    elif kind != "Conditions" and (nodes := re.search(r"[123]D(\d+)N?$", name)):
+    elif kind != "Conditions" and nodes:
         width = int(nodes[1]) + (1 if kind == "Geometries" else 2)
     else:
         return [line.split() for line in data.splitlines() if line.strip()]

@@ -29,26 +29,37 @@ _SHAPES = {name: shape for shape, names in _TYPES.items() for name in names.spli
 def read_med(path: Path) -> Listing:
     """Read the one mesh in the file at `path`, with its groups, or raise a `ValueError`."""
     with h5py.File(path, "r") as file:
-        name = _only(file["ENS_MAA"], "meshes")
-        whole = file["ENS_MAA"][name]
-        if whole.attrs.get("REP", 0) in (1, 2):
+        try:
+            return _listing(file)
+        except (KeyError, ValueError, TypeError) as error:
+            version = file["INFOS_GENERALES"].attrs if "INFOS_GENERALES" in file else {}
+            if isinstance(error, RefusalError) or version.get("MAJ", 3) >= 3:
+                raise
             raise RefusalError(
-                "its coordinates are cylindrical or spherical: export Cartesian ones"
+                f"it is in the format MED {version['MAJ']}.{version.get('MIN', 0)}, which is not "
+                "read: convert it with medimport, or export it from Salome as MED 3 or later"
+            ) from None
+
+
+def _listing(file: Any) -> Listing:
+    name = _only(file["ENS_MAA"], "meshes")
+    whole = file["ENS_MAA"][name]
+    if whole.attrs.get("REP", 0) in (1, 2):
+        raise RefusalError("its coordinates are cylindrical or spherical: export Cartesian ones")
+    mesh = whole if "NOE" in whole else whole[_only(whole, "time steps")]
+    families = mesh["FAS"] if "FAS" in mesh else file.get(f"FAS/{name}", {})
+    points = mesh["NOE/COO"][()].reshape(whole.attrs["ESP"], -1).T
+    of_cells = _with_numbers(_group_names(families.get("ELEME", {})))
+    blocks = []
+    for kind, cells in mesh["MAI"].items():
+        if kind not in _SHAPES:
+            raise RefusalError(
+                f"it has cells of MED's type {kind}: mesh it without polygons and polyhedra"
             )
-        mesh = whole if "NOE" in whole else whole[_only(whole, "time steps")]
-        families = mesh["FAS"] if "FAS" in mesh else file.get(f"FAS/{name}", {})
-        points = mesh["NOE/COO"][()].reshape(whole.attrs["ESP"], -1).T
-        of_cells = _with_numbers(_group_names(families.get("ELEME", {})))
-        blocks = []
-        for kind, cells in mesh["MAI"].items():
-            if kind not in _SHAPES:
-                raise RefusalError(
-                    f"it has cells of MED's type {kind}: mesh it without polygons and polyhedra"
-                )
-            nodes = cells["NOD"][()].reshape(-1, cells["NOD"].attrs["NBR"]).T.astype(np.int64) - 1
-            blocks.append(Block(_SHAPES[kind], nodes, _groups(cells, of_cells, numbered=True)))
-        of_nodes = _group_names(families.get("NOEUD", {}))
-        return Listing(points, blocks, _groups(mesh["NOE"], of_nodes, numbered=False))
+        nodes = cells["NOD"][()].reshape(-1, cells["NOD"].attrs["NBR"]).T.astype(np.int64) - 1
+        blocks.append(Block(_SHAPES[kind], nodes, _groups(cells, of_cells, numbered=True)))
+    of_nodes = _group_names(families.get("NOEUD", {}))
+    return Listing(points, blocks, _groups(mesh["NOE"], of_nodes, numbered=False))
 
 
 def _only(group: Any, what: str) -> str:

@@ -53,6 +53,9 @@ def refuse_foreign(path: Path) -> None:
     for endings, (what, remedy) in _FOREIGN.items():
         if path.name.lower().removesuffix(".gz").removesuffix(".h5").endswith((*endings.split(),)):
             raise RefusalError(f"it is {what}, which cannot be read as a mesh: {remedy}")
+    with path.open("rb") as file:
+        if b"ADF Database Version" in file.read(32):
+            raise RefusalError(f"it is a CGNS file in the format ADF, which is not read: {_GMSH}")
 
 
 def read_whole(path: Path, scratch: Path, said: Callable[[], str]) -> Any:
@@ -120,6 +123,8 @@ def _check_cgns(path: Path) -> None:
             kind = section[" data"][0]  # 10 is a tetrahedron; lower types are lines and faces
             if kind != 10 if section.name == "/Base/Zone1/GridElements" else kind >= 10:
                 raise _partial(f"the CGNS section {section.name}")
+        if zones and "Base/Zone1/GridElements" not in file:
+            raise RefusalError(f"CGNS is read only as meshio writes it: {_GMSH}")
 
 
 def _check_tecplot(path: Path, raw: Any, scratch: Path) -> None:
@@ -133,7 +138,8 @@ def _check_tecplot(path: Path, raw: Any, scratch: Path) -> None:
         shares_cells = re.search("CONNECTIVITYSHAREZONE|FECONNECT", words)
         if shares_cells and re.search(r"(VARSHARELIST|\bD)\s*=\s*\(\s*\[?\s*1\s*[-,]", words):
             continue
-        (copy := scratch / "zone.dat").write_text(f"{head}ZONE{zone}", "latin-1")
+        copy = scratch / "zone.dat"
+        copy.write_text(f"{head}ZONE{zone}", "latin-1")
         try:
             other = meshio.tecplot.read(copy)
         except Exception:

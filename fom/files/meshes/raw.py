@@ -3,16 +3,13 @@
 Beside polyhedra and several meshes in one file, these are known not to be read, and are refused:
 
 - VTK: polygons of five or more corners, and LZ4 compression;
-- XDMF: `Order`, `Origin`, `Seek` and big-endian data;
-- MED: curvilinear coordinates;
+- MED: curvilinear coordinates, and the layout of version 2;
+- CGNS: files in ADF;
 - Medit: cells of higher order;
 - MOAB: gaps in the numbers of the nodes;
 - PLY: strips of triangles;
 - OFF: colours, and faces that are not triangles;
 - OBJ: free-form surfaces.
-
-These names are not read, though the body is: Exodus's blocks and side sets, Kratos's sub model
-parts, TetGen's .face files, and the sets and groups of PERMAS and OBJ.
 """
 
 import codecs
@@ -20,6 +17,7 @@ import contextlib
 import io
 import tempfile
 from collections.abc import Callable
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from xml.etree.ElementTree import ParseError
@@ -46,9 +44,9 @@ from .repairs import (
     read_netgen,
     read_su2,
     read_tagged,
-    read_xdmf,
 )
 from .surfaces import read_obj, read_ply
+from .xdmf import read_xdmf
 
 # meshio parses these types of cell, but then fails, because its own table lacks them.
 topological_dimension.update(wedge15=3, pyramid13=3, tetra4=3)
@@ -63,17 +61,30 @@ _READERS: dict[tuple[str, ...], Callable[[Path, Path], Listing]] = {
     (".vtk",): read_legacy_vtk,
     (".su2",): read_su2,
     (".vol", ".vol.gz"): read_netgen,
-    (".xdmf", ".xmf"): read_xdmf,
+    (".xdmf", ".xmf"): lambda path, _: read_xdmf(path),
     (".e", ".exo", ".ex2"): read_exodus,
     (".h5m",): read_moab,
     (".f3grid",): read_flac3d,
+}
+# The body is read, but these names are not. A user who asks for one is told so.
+_UNREAD_NAMES = {
+    (".e", ".exo", ".ex2"): "Exodus's element blocks and side sets, only its node sets",
+    (".mdpa",): "Kratos's sub model parts",
+    (".node", ".ele"): "TetGen's .face files",
+    (".post", ".dato", ".post.gz", ".dato.gz"): "the sets of PERMAS",
+    (".obj",): "the groups of OBJ",
+    (".cgns",): "the boundary conditions and families of CGNS",
 }
 
 
 def read_raw(path: Path) -> Listing:
     """Return the file's content, or raise a `ValueError` that names it."""
     with tempfile.TemporaryDirectory() as scratch:
-        return parse_apart(partial(_parse, Path(scratch)), path, "a mesh")
+        listing = parse_apart(partial(_parse, Path(scratch)), path, "a mesh")
+    for endings, unread in _UNREAD_NAMES.items():
+        if path.name.lower().endswith(endings):
+            return replace(listing, unread=unread)
+    return listing
 
 
 def _parse(scratch: Path, path: Path) -> Listing:
@@ -103,7 +114,7 @@ def _unmarked(path: Path, scratch: Path) -> Path:
     with path.open("rb") as file:
         if not file.read(3).startswith((codecs.BOM_UTF8, codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
             return path
-    if path.suffix.lower() == ".pvtu":  # its pieces lie beside it, and XML knows the marks
+    if path.suffix.lower() in (".pvtu", ".xdmf", ".xmf"):  # XML knows the marks; data lie beside it
         return path
     (scratch / path.name).write_bytes(decode(path.read_bytes()).encode())
     return scratch / path.name

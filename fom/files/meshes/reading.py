@@ -7,7 +7,7 @@ from xml.etree.ElementTree import ParseError
 
 import skfem
 
-from ...meshes import Listing
+from ...meshes import Listing, check_hanging_nodes
 from .. import vtu_pieces
 from .abaqus import files_of_deck, read_deck
 from .convert import convert
@@ -21,6 +21,7 @@ def read_mesh(path: str | os.PathLike[str], *, axisymmetric: bool | None = None)
     try:
         mesh, notes = convert(listing)
         refuse_joined_parts(mesh, listing.joints)
+        notes += check_hanging_nodes(mesh)
     except ValueError as error:
         raise ValueError(f"{path}: {error}") from None
     if listing.axisymmetric and axisymmetric is False:

@@ -6,7 +6,6 @@ Each function takes the file's path and a scratch folder, and returns the whole 
 import gzip
 import importlib
 import re
-import xml.etree.ElementTree as ET
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -14,7 +13,6 @@ from typing import Any
 import h5py
 import meshio
 import numpy as np
-from meshio.xdmf.main import XdmfReader
 
 from rom.core.encodings import decode
 from rom.core.problems import Indices
@@ -76,34 +74,6 @@ def read_netgen(path: Path, _: Path) -> Listing:
     return replace(listing, notes=[*listing.notes, *periodic])
 
 
-def read_xdmf(path: Path, _: Path) -> Listing:
-    """meshio ignores the number of the first node, and where and how binary data are stored."""
-    root = ET.parse(path).getroot()
-    for tag in ("Grid", "Geometry"):
-        if len(root.findall(f".//{tag}")) > 1:
-            raise RefusalError("it has several grids or time steps: export the mesh as one grid")
-    topologies = root.findall(".//Topology")
-    # XDMF 3 adds its Offset to the nodes' numbers, and XDMF 2 subtracts its BaseOffset.
-    offsets = {-int(x.get("Offset", 0)) or int(x.get("BaseOffset", 0)) for x in topologies}
-    if len(offsets) > 1 or (
-        topologies[1:] and any("Mixed" in x.attrib.values() for x in topologies)
-    ):
-        raise RefusalError("its grid has several topologies: export it with one")
-    if any("Order" in topology.attrib for topology in topologies):
-        raise RefusalError("its topology has an Order of its own: export it in the usual order")
-    if any(float(x) for part in root.iter("Geometry") for x in part.get("Origin", "").split()):
-        raise RefusalError("its geometry has an Origin: export it with absolute coordinates")
-    for item in root.iterfind(".//DataItem[@Format='Binary']"):
-        if item.get("Endian") == "Big" or int(item.get("Seek", 0)):
-            raise RefusalError("its binary data have Endian or Seek set: export it with HDF5")
-        beside = path.parent / (item.text or "").strip()
-        if beside.is_file():
-            item.text = str(beside)  # meshio would look in the working directory
-    reader = XdmfReader(path)
-    read = {"2": reader.read_xdmf2, "3": reader.read_xdmf3}[root.attrib["Version"].split(".")[0]]
-    return listing_of(_counted_from(read(root), max(offsets, default=0)))
-
-
 def read_moab(path: Path, _: Path) -> Listing:
     """meshio assumes that the nodes are numbered from 1."""
     with h5py.File(path, "r") as file:
@@ -142,7 +112,8 @@ def read_tagged(path: Path, _: Path) -> Listing:
 
 def read_flac3d(path: Path, scratch: Path) -> Listing:
     """meshio knows no commas, and numbers the members of a group through all blocks."""
-    if b"\0" not in (data := path.read_bytes())[:8]:
+    data = path.read_bytes()
+    if b"\0" not in data[:8]:
         path = scratch / path.name
         numbers = rb"(?m)^[ \t]*(?:[GZF][ \t,]|\d).*"
         path.write_bytes(re.sub(numbers, lambda line: line[0].replace(b",", b" "), data))
@@ -158,7 +129,8 @@ def read_legacy_vtk(path: Path, scratch: Path) -> Listing:
     data = path.read_bytes()
     copy = scratch / "plain.vtk"
     opening = _VTK_CELLS.search(data)
-    if not opening or not (closing := _VTK_TYPES.search(data, opening.end())):
+    closing = opening and _VTK_TYPES.search(data, opening.end())
+    if not opening or not closing:
         # A structured grid lists no cells, and meshio makes them only for the older versions.
         copy.write_bytes(data.replace(b"Version 5.1", b"Version 4.2", 1))
         return listing_of(_without_blanked(meshio.vtk.read(copy)))

@@ -16,7 +16,8 @@ from numpy.typing import NDArray
 from rom.core.problems import Array, Indices
 
 from ...limits import RefusalError
-from .series import STOPPED, Nodes, Series, choose_field, one_type, open_bytes, stack
+from ..opening import STOPPED, open_bytes
+from .series import Nodes, Series, choose_field, one_type, stack
 
 _TEMPERATURE = ("NDTEMP", "NT", "temperatures")  # in an .frd file, a deck and a .dat file
 _CUT = f"it breaks off before its end: {STOPPED}"
@@ -236,7 +237,7 @@ def _frd_nodes(model: _Model, numbers: Indices) -> Nodes:
 def _dat_tables(file: BufferedIOBase, wanted: str, sets: dict[str, Indices]) -> Iterator[_Frame]:
     scalars: dict[str, None] = {}
     for (name, members, time), lines in _dat_sections(file):
-        rows = [row for line in lines if (row := _ROW.fullmatch(line))]
+        rows = [row for row in map(_ROW.fullmatch, lines) if row]
         if rows:
             scalars[name] = None
         if name != wanted:

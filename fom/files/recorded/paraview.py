@@ -17,8 +17,9 @@ from rom.core.encodings import decode
 
 from ...limits import RefusalError
 from .. import vtk_blocks, vtu_parts, vtu_pieces
+from ..opening import STOPPED, read_bytes
 from .pieces import Mesh, Piece, assemble
-from .series import STOPPED, Series, choose_field, one_type, read_bytes
+from .series import Series, choose_field, one_type
 
 _Arrays = Mapping[str, NDArray[Any]]
 _Listing = Mapping[float, Sequence[Path]]  # the files of each time

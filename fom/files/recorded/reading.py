@@ -13,11 +13,12 @@ import numpy as np
 from rom.core.encodings import unicode_encoding
 
 from ...limits import RefusalError
+from ..opening import STOPPED, open_bytes
 from .arrays import Steady, Transient, read_archive, read_npy, read_probe_state, read_probe_table
 from .calculix import read_dat, read_frd
 from .openfoam import PROBES, read_case, read_probes
 from .paraview import read_file_series, read_grid, read_pvd
-from .series import LARGE, STOPPED, Series, open_bytes
+from .series import LARGE, Series
 from .xdmf import read_xdmf
 
 
@@ -200,7 +201,10 @@ def _check_start(series: Series, dt: float) -> None:
 
 def _check_finite(series: Series) -> None:
     """A large run is left for the fit, which has to go through it anyway."""
-    if series.values.nbytes > LARGE or (finite := np.isfinite(series.values)).all():
+    if series.values.nbytes > LARGE:
+        return
+    finite = np.isfinite(series.values)
+    if finite.all():
         return
     frame, node = np.argwhere(~finite.T)[0]
     when = f"in frame {frame}" if series.times is None else f"at t = {series.times[frame]:g}"

@@ -1,10 +1,8 @@
 """What every reader returns, and the steps that they share."""
 
-import gzip
 import tempfile
 from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
-from io import BufferedIOBase
 from pathlib import Path
 from typing import Any
 
@@ -14,9 +12,9 @@ from numpy.typing import NDArray
 from rom.core.problems import Array, Indices, choices
 
 from ...limits import RefusalError
+from ..opening import STOPPED
 
 LARGE = 2**26  # bytes; a larger run stays on disk
-STOPPED = "the solver stopped early or is still running, or the copy is incomplete"
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,19 +43,6 @@ class Series:
     field: str | None = None
     companions: tuple[Path, ...] = ()  # the other files that were read
     in_pieces: "Series | None" = None  # the run before its pieces were joined
-
-
-def open_bytes(path: Path) -> BufferedIOBase:
-    """Open a file, through gzip if it is compressed."""
-    with path.open("rb") as file:
-        zipped = file.read(2) == b"\x1f\x8b"
-    return gzip.open(path) if zipped else path.open("rb")
-
-
-def read_bytes(path: Path) -> bytes:
-    """A file's content, through gzip if it is compressed."""
-    with open_bytes(path) as file:
-        return file.read()
 
 
 def choose_field(known: Collection[str], wanted: str | None) -> str:

@@ -1,12 +1,9 @@
 """XDMF's grids become frames. meshio's reader sees only the last collection, and no version 2."""
 
-import math
 from collections import Counter, defaultdict
 from collections.abc import Iterator
-from contextlib import suppress
 from dataclasses import replace
 from functools import lru_cache
-from itertools import product
 from pathlib import Path
 from typing import Any
 from xml.etree.ElementTree import Element, tostring
@@ -16,37 +13,13 @@ from numpy.typing import NDArray
 
 from rom.core.problems import Indices
 
-from ...limits import RefusalError, check_declared_size
+from ...limits import RefusalError
+from ..opening import STOPPED
+from ..xdmf import Document, grid_of, kind_of
 from .pieces import Mesh, Piece, assemble
-from .series import STOPPED, Series, choose_field
-from .xdmf_document import Document, kind_of
+from .series import Series, choose_field, one_type
 
-# By a cell's number in a Mixed topology: its names, meshio's name if it can be drawn, and its
-# number of nodes. Where that is 0, the file states it.
-_CELLS = {
-    1: ("polyvertex", "vertex", 0),
-    2: ("polyline", "line", 0),
-    3: ("polygon", "", 0),
-    4: ("triangle", "triangle", 3),
-    5: ("quadrilateral", "quad", 4),
-    6: ("tetrahedron", "tetra", 4),
-    7: ("pyramid", "pyramid", 5),
-    8: ("wedge", "wedge", 6),
-    9: ("hexahedron", "hexahedron", 8),
-    34: ("edge_3", "line3", 3),
-    35: ("quadrilateral_9 quad_9", "quad9", 9),
-    36: ("triangle_6 tri_6", "triangle6", 6),
-    37: ("quadrilateral_8 quad_8", "quad8", 8),
-    38: ("tetrahedron_10 tet_10", "tetra10", 10),
-    39: ("pyramid_13", "", 13),
-    40: ("wedge_15", "", 15),
-    41: ("wedge_18", "wedge18", 18),
-    48: ("hexahedron_20 hex_20", "hexahedron20", 20),
-    49: ("hexahedron_24 hex_24", "", 24),
-    50: ("hexahedron_27 hex_27", "hexahedron27", 27),
-}
-_POLYHEDRON = 16
-_STRUCTURED = ("smesh", "rectmesh", "corectmesh")  # each after 2D or 3D
+_NOT_DRAWN = ("polygon", "polyhedron", "pyramid13", "wedge15", "hexahedron24")
 _GHOSTS = "vtkGhostType"
 # A frame's time, the place of its tree among the file's, and how often that time came before.
 _Stamp = tuple[float | None, int, int]
@@ -132,7 +105,8 @@ def _leaves(
         leaves = list(
             _leaves(document, child, times[k] if len(times) == len(children) else None, 0)
         )
-        if None in (own := {leaf[0] for leaf in leaves}):
+        own = {leaf[0] for leaf in leaves}
+        if None in own:
             raise RefusalError(
                 f"it has {len(children):,} grids in time, but not a time for each: {STOPPED}"
             )
@@ -143,8 +117,9 @@ def _leaves(
 def _times(document: Document, grid: Element) -> list[float]:
     """The grid's own time, or those of its children. A Range only sums them up."""
     time = grid.find("Time")
-    if time is None or (kind := kind_of(time, "single")) == "range":
+    if time is None or kind_of(time) == "range":
         return []
+    kind = kind_of(time, "single")
     if kind == "single" and "Value" in time.attrib:
         return [float(time.attrib["Value"])]
     if kind not in ("single", "list", "hyperslab"):
@@ -184,117 +159,14 @@ def _ghost_flags(document: Document, grid: Element, centre: str, size: int) -> N
 
 
 def _mesh(document: Document, geometry: Element, topology: Element) -> Mesh:
-    """Read a grid's nodes and cells. The cells count their nodes from 0."""
-    kind = kind_of(topology)
-    stated = topology.get("NumberOfElements", topology.get("Dimensions", ""))
-    shape = [int(size) for size in stated.split()]
-    check_declared_size((), math.prod(shape))
-    points = _points(document, geometry, shape)
-    if kind[2:] in _STRUCTURED:
-        if len(points) != math.prod(shape):
-            raise RefusalError(f"its grid of the shape {shape} has {len(points):,} nodes")
-        return _of_one_type(points, *_lattice(shape))
-
-    item = topology.find("DataItem")
-    base = int(topology.get("BaseOffset", 0))
-    listed = np.arange(len(points)) + base if item is None else document.array(item)
-    listed = listed.astype(np.int64)
-    if kind == "mixed":
-        with suppress(RefusalError):  # meshio's series leave out the size of a vertex
-            mesh = _mixed(points, listed.ravel().tolist(), base, vertex_size=1)
-            if [len(mesh.sizes)] == shape:
-                return mesh
-        return _mixed(points, listed.ravel().tolist(), base)
-    known = [(name, size) for names, name, size in _CELLS.values() if kind in names.split()]
-    name, size = known[0] if known else ("", 0)
-    if not known and not kind.startswith("hex"):  # those of high order state their size by shape
-        raise RefusalError(f"it has cells of the type {kind!r}, which cannot be read")
-    size = size or int(topology.get("NodesPerElement", 0))
-    size = size or (listed.size // shape[0] if shape and shape[0] else listed[:1].size)
-    cells = listed.reshape(-1, size) - base
-    order = topology.get("Order")
-    if order:
-        cells = cells[:, [int(place) for place in order.split()]]
-    return _of_one_type(points, name, cells)
+    points, blocks = grid_of(document, geometry, topology)
+    none = np.empty(0, np.int64)
+    members = np.concatenate([none, *(cells.ravel() for _, cells in blocks)])
+    sizes = np.concatenate([none, *(np.full(len(cells), cells.shape[1]) for _, cells in blocks)])
+    whole = one_type(blocks)
+    return Mesh(points, members, sizes, whole if whole and _can_be_drawn(*whole) else None)
 
 
-def _of_one_type(points: NDArray[Any], name: str, cells: Indices) -> Mesh:
+def _can_be_drawn(name: str, cells: Indices) -> bool:
     size = cells.shape[1]
-    can_be_drawn = name and {"vertex": 1, "line": 2}.get(name, size) == size
-    sizes = np.full(len(cells), size)
-    return Mesh(points, cells.ravel(), sizes, (name, cells) if can_be_drawn else None)
-
-
-def _points(document: Document, geometry: Element, shape: list[int]) -> NDArray[Any]:
-    """In a structured grid, x changes fastest, and `shape` begins with the slowest axis."""
-    kind = kind_of(geometry, "xyz")
-    arrays = [document.array(item).ravel() for item in geometry.findall("DataItem")]
-    if kind in ("x", "xy", "xyz") and len(arrays) == 1:
-        points = arrays[0].reshape(-1, len(kind))
-    elif (kind, len(arrays)) in (("x_y", 2), ("x_y_z", 3)):
-        points = np.column_stack(arrays)
-    elif (kind, len(arrays)) in (("vxvy", 2), ("vxvyvz", 3)):
-        if [len(axis) for axis in arrays[::-1] if len(axis) > 1] != [n for n in shape if n > 1]:
-            raise RefusalError(f"its axes do not fit its Dimensions {shape}, which begin with z")
-        points = _product(arrays)
-    elif kind in ("origin_dxdy", "origin_dxdydz") and len(arrays) == 2:
-        if any((x != x[::-1]).any() for x in arrays):
-            raise RefusalError(
-                f"programs disagree on whether {kind.upper()} begins with x or with z: write the "
-                "axes, as VXVYVZ"
-            )
-        axes = zip(*arrays, shape[::-1], strict=False)
-        points = _product([start + step * np.arange(n) for start, step, n in axes])
-    else:
-        raise RefusalError(
-            f"its Geometry of the type {kind.upper()}, with {len(arrays)} arrays, cannot be read"
-        )
-    origin = np.array(geometry.get("Origin", "").split(), dtype=float)
-    return points + origin[: points.shape[1]] if origin.any() else points
-
-
-def _product(axes: list[NDArray[Any]]) -> NDArray[Any]:
-    return np.column_stack([x.ravel() for x in np.meshgrid(*axes[::-1], indexing="ij")[::-1]])
-
-
-def _lattice(shape: list[int]) -> tuple[str, Indices]:
-    """The cells between the nodes of a structured grid."""
-    nodes = np.arange(math.prod(shape)).reshape(shape).squeeze()
-    sides = product((slice(-1), slice(1, None)), repeat=nodes.ndim)
-    corners = np.column_stack([nodes[side].ravel() for side in sides])
-    order = [0, 1, 3, 2, 4, 5, 7, 6][: corners.shape[1]]
-    return ("vertex", "line", "quad", "hexahedron")[nodes.ndim], corners[:, order]
-
-
-def _mixed(points: NDArray[Any], listed: list[int], base: int, vertex_size: int = 0) -> Mesh:
-    """Each cell is its type, its size if the type leaves that open, and its nodes."""
-    place = 0
-
-    def take(amount: int) -> list[int]:
-        nonlocal place
-        if not 0 < amount <= len(listed) - place:
-            raise RefusalError(f"its Mixed topology breaks off within a cell: {STOPPED}")
-        place += amount
-        return listed[place - amount : place]
-
-    kinds = set()
-    sizes = []
-    members = []
-    while place < len(listed):
-        (number,) = take(1)
-        if number == _POLYHEDRON:
-            name = ""
-            nodes = list({x for _ in range(*take(1)) for x in take(*take(1))})
-        elif number in _CELLS:
-            _, name, size = _CELLS[number]
-            nodes = take(size or (number == 1 and vertex_size) or take(1)[0])
-        else:
-            raise RefusalError(f"its Mixed topology has cells of the unknown type {number}")
-        kinds.add((name, len(nodes)))
-        sizes.append(len(nodes))
-        members += nodes
-    flat = np.array(members, np.int64) - base
-    if len(kinds) == 1:
-        ((name, size),) = kinds
-        return _of_one_type(points, name, flat.reshape(-1, size))
-    return Mesh(points, flat, np.array(sizes, np.int64), None)
+    return name not in _NOT_DRAWN and size == {"vertex": 1, "line": 2}.get(name, min(size, 27))

@@ -207,26 +207,6 @@ def test_a_mesh_in_millimetres_is_the_same_body():
     assert millimetres.facts[0] == ("extent", "2 x 1 m")
 
 
-@pytest.mark.parametrize("kind", [skfem.MeshTet1, skfem.MeshHex1])
-def test_batches_change_nothing_and_show_progress_on_a_terminal(kind, monkeypatch):
-    class Terminal(io.StringIO):
-        def isatty(self):
-            return True
-
-    def problem():
-        terms = {"capacity": {"a": 2, "b": lambda x: x[0]}, "source": {"b": 3}}
-        return fom.parabolic(block(kind), **TIME, **terms, velocity=[9, 1, 0], stabilize=True)
-
-    whole, bar = problem(), tqdm.tqdm
-    monkeypatch.setattr("fom.assembly.body._BATCH", 500)
-    monkeypatch.setattr(tqdm, "tqdm", lambda **settings: bar(**settings | {"delay": 0}))
-    for screen in (Terminal(), io.StringIO()):
-        monkeypatch.setattr(sys, "stderr", screen)
-        for ours, theirs in zip(problem().step_matrices(), whole.step_matrices(), strict=True):
-            assert_allclose(ours.toarray(), theirs.toarray(), atol=1e-15)
-        assert ("assembling" in screen.getvalue()) == screen.isatty()
-
-
 @pytest.mark.parametrize(
     ("settings", "message"),
     [
@@ -296,3 +276,26 @@ def test_spellings_of_a_unit(unit, extent):
 def test_a_flux_in_other_consistent_units_is_not_labelled_si(settings, unit):
     problem = fom.parabolic(fom.grid([10], [2]), dt=1, steps=1, flux=["left"], **settings)
     assert problem.inputs[0].unit == unit
+
+
+@pytest.mark.parametrize(("kind", "nodes"), [(skfem.MeshTet1, 19), (skfem.MeshHex1, 22)])
+def test_a_large_mesh_is_assembled_whole_and_shows_progress_on_a_terminal(kind, nodes, monkeypatch):
+    class Terminal(io.StringIO):
+        def isatty(self):
+            return True
+
+    mesh = kind.init_tensor(*[np.linspace(0, 1, nodes) ** 1.5] * 3)
+    bar = tqdm.tqdm
+    monkeypatch.setattr(tqdm, "tqdm", lambda **settings: bar(**settings | {"delay": 0}))
+    steps = []
+    for screen, cells in ((Terminal(), mesh.t), (io.StringIO(), mesh.t[:, ::-1].copy())):
+        monkeypatch.setattr(sys, "stderr", screen)
+        body = kind(mesh.p, cells).with_subdomains(
+            {"a": lambda x: x[0] < mesh.p[0].mean(), "b": lambda x: x[0] >= mesh.p[0].mean()}
+        )
+        terms = {"capacity": {"a": 2, "b": lambda x: x[0]}, "source": {"b": 3}}
+        problem = fom.parabolic(body, **TIME, **terms, velocity=[90, 1, 0], stabilize=True)
+        assert ("assembling" in screen.getvalue()) == screen.isatty()
+        steps.append(problem.step_matrices())
+    for forwards, backwards in zip(*steps, strict=True):  # the order of the cells does not matter
+        assert abs(forwards - backwards).max() < 1e-12 * abs(forwards).max()

@@ -129,7 +129,8 @@ def _add_surface(card: Card, scope: Scope) -> None:
     combine = card.options.get("COMBINE", "").upper()
     if combine in _COMBINATIONS:
         parts = [scope.lookup("face", text) for row in card.rows() for text in row]
-        if parts and len(found := [part for part in parts if part is not None]) == len(parts):
+        found = [part for part in parts if part is not None]
+        if parts and len(found) == len(parts):
             scope.add("face", name, reduce(_COMBINATIONS[combine], found))
             return
     if combine or "CROP" in card.options or kind not in ("ELEMENT", "NODE"):

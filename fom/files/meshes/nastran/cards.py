@@ -140,7 +140,8 @@ def _lines(path: Path, within: tuple[Path, ...], files: list[Path]) -> Iterator[
     """Each line of bulk data, without comments, and its place. `files` collects the paths."""
     files.append(path)
     text = decode(path.read_bytes())
-    start = begin.start() if (begin := _BEGIN.search(text)) else 0
+    begin = _BEGIN.search(text)
+    start = begin.start() if begin else 0
     lines = enumerate(text[start:].split("\n"), 1 + text.count("\n", 0, start))
     for number, line in lines:
         place = f"line {number}" + (f" of {path.name}" if within else "")
@@ -175,6 +176,7 @@ def _file_name(text: str, lines: Iterator[tuple[int, str]]) -> str:
 
 def _located(name: str, folders: list[Path], place: str) -> Path:
     for folder in folders:
-        if os.path.isfile(file := folder / name.replace("\\", "/")):
+        file = folder / name.replace("\\", "/")
+        if os.path.isfile(file):
             return file
     raise ValueError(f"INCLUDE in {place}: there is no file {name[:200]!r}: put it beside the mesh")

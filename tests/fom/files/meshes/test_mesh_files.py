@@ -86,6 +86,7 @@ def test_a_crack_between_nodes_that_coincide(tmp_path):
         sizes(tmp_path / "a.msh", ["domain"])
 
 
+@pytest.mark.filterwarnings("ignore:.*hanging nodes")
 def test_separate_parts_are_named(tmp_path):
     points = np.vstack([POINTS, [[3, 0.5, 0], [4, 1, 0], [3, 1.5, 0]]])
     cells = [("line", [[1, 4]], [1]), ("triangle", [*TRIANGLES, [7, 8, 9]], [1, 1, 1, 1, 2])]

@@ -124,8 +124,8 @@ def test_xdmf_with_an_offset_and_an_origin(tmp_path):
     path.write_text(text.replace("<Geometry", '<Geometry Origin=""'))
     assert sizes(path) == pytest.approx([0.5])
     path.write_text(text.replace("<Geometry", '<Geometry Origin="0 3 0"'))
-    with pytest.raises(ValueError, match="has an Origin"):
-        sizes(path)
+    shifted = fom.parabolic(path, dt=1, steps=1).geometry.points
+    assert sorted(shifted.tolist()) == sorted((np.add(POINTS, [0, 3, 0])).tolist())
 
 
 @pytest.mark.filterwarnings("ignore:numpy.ndarray size changed")

@@ -160,8 +160,7 @@ def test_exodus_with_an_empty_node_set(tmp_path):
 @pytest.mark.parametrize(
     ("name", "old", "new", "message"),
     [
-        ("a.xdmf", "<Topology", '<Topology Order="1 0 2 3"', "Order"),
-        ("a.xdmf", 'Format="HDF"', 'Format="Binary" Seek="8"', "Seek"),
+        ("a.xdmf", "</Grid>", "</Grid><Grid/>", "several grids"),
         ("a.xml", '<cells size="2"', '<cells size="3"', "fewer vertices or cells"),
     ],
 )
@@ -177,3 +176,56 @@ def test_hmf_with_two_blocks_of_one_type(tmp_path):
         file.copy("domain/grid/Topology0", "domain/grid/Topology1")
     with pytest.raises(ValueError, match="several blocks"):
         sizes(tmp_path / "a.hmf")
+
+
+def test_xdmf_with_its_own_order_of_nodes_and_big_endian_data(tmp_path):
+    corners = np.array([[0, 0], [3, 0], [0, 2], [3, 2]], ">f8")
+    (tmp_path / "a.bin").write_bytes(b"skip me " + corners.tobytes())
+    (tmp_path / "a.xdmf").write_text(
+        '<Xdmf Version="2"><Domain><Grid><Topology Type="Quadrilateral" Order="0 1 3 2">'
+        '<DataItem Dimensions="1 4">0 1 2 3</DataItem></Topology><Geometry Type="XY"><DataItem '
+        'Dimensions="4 2" Format="Binary" Precision="8" Endian="Big" Seek="8">a.bin</DataItem>'
+        "</Geometry></Grid></Domain></Xdmf>"
+    )
+    assert sizes(tmp_path / "a.xdmf") == pytest.approx([6])
+
+
+@pytest.mark.parametrize("data_format", ["XML", "HDF", "Binary"])
+def test_xdmf_with_tags_on_cells_of_several_types(tmp_path, data_format):
+    cells = [("vertex", [[0]]), ("line", [[0, 1]]), ("triangle", [[1, 2, 3]]), ("tetra", CELLS)]
+    tags = {"cell_tags": [[9], [8], [7], [1, 2]]}
+    meshio.Mesh(POINTS, cells, cell_data=tags).write(tmp_path / "a.xdmf", data_format=data_format)
+    expected = [0.5, 1 / 6, 1 / 3, 3**0.5 / 2]
+    assert sizes(tmp_path / "a.xdmf", "1", "2", "7") == pytest.approx(expected)
+
+
+@pytest.mark.filterwarnings("ignore:numpy.ndarray size changed")
+@pytest.mark.parametrize("refine", [0, 1])
+@pytest.mark.parametrize(
+    ("ending", "names"),
+    [("e", "Exodus's element blocks and side sets"), ("mdpa", "Kratos's sub model parts")],
+)
+def test_names_that_are_not_read_are_not_said_to_be_missing(tmp_path, ending, names, refine):
+    if ending == "e":
+        pytest.importorskip("netCDF4")
+    path = written(tmp_path / f"a.{ending}")
+    for use in ({"dirichlet": ["x"]}, {"diffusion": {"x": 1}}, {"outputs": {"T": {"max": "x"}}}):
+        with pytest.raises(ValueError, match=f"we do not read {names}"):
+            fom.parabolic(path, dt=1, steps=1, refine=refine, **use)
+    assert fom.parabolic(path, dt=1, steps=1).facts == (("extent", "1 x 1 x 3 m"),)
+
+
+def test_med_of_version_2_is_named(tmp_path):
+    with h5py.File(tmp_path / "a.med", "w") as file:
+        file.create_group("INFOS_GENERALES").attrs.update(MAJ=2, MIN=3, REL=6)
+        file["ENS_MAA/body/NOE/COO"] = POINTS.T.ravel()
+        file["ENS_MAA/body"].attrs["DIM"] = 3
+    with pytest.raises(ValueError, match="a.med: it is in the format MED 2.3.*medimport"):
+        sizes(tmp_path / "a.med")
+
+
+@pytest.mark.parametrize("name", ["a.cgns", "a.adf"])
+def test_cgns_in_adf_is_named(tmp_path, name):
+    (tmp_path / name).write_bytes(b"\xc0\xa8\xa3\xa9ADF Database Version A02011>AdF0" + bytes(99))
+    with pytest.raises(ValueError, match="it is a CGNS file in the format ADF"):
+        sizes(tmp_path / name)

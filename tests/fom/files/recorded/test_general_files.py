@@ -1,6 +1,7 @@
 """Series for ParaView, arrays and tables."""
 
 import contextlib
+import os
 import zlib
 
 import h5py
@@ -9,7 +10,7 @@ import numpy as np
 import pytest
 import scipy.io
 
-from fom.files.recorded import arrays, match, read_series
+from fom.files.recorded import match, read_series
 
 POINTS = np.array([[0.0, 0, 0], [3, 0, 0], [3, 3, 0], [0, 3, 0]])
 CELLS = np.array([[0, 1, 2], [0, 2, 3]])
@@ -182,15 +183,19 @@ def test_the_nodes_of_a_short_run_are_not_taken_for_time(tmp_path):
         read(tmp_path / "run.npy", steps=100)
 
 
-def test_a_large_array_stays_on_disk(tmp_path, monkeypatch):
-    monkeypatch.setattr(arrays, "LARGE", 100)
-    np.save(tmp_path / "run.npy", VALUES.T.copy())
-    values = match([read(tmp_path / "run.npy")])[1][0].values
+def test_a_large_array_stays_on_disk(tmp_path):
+    path = tmp_path / "run.npy"
+    saved = np.lib.format.open_memmap(path, "w+", float, (6, 1_500_000))  # 72 MB
+    saved[:, -4:] = VALUES.T
+    saved.flush()
+    del saved
+    values = match([read(path)])[1][0].values
     assert isinstance(values, np.memmap)
-    assert np.array_equal(values, VALUES)
-    (tmp_path / "cut.npy").write_bytes((tmp_path / "run.npy").read_bytes()[:-8])
-    with pytest.raises(ValueError, match="cut.npy: it is incomplete"):
-        read(tmp_path / "cut.npy")
+    assert np.array_equal(values[-4:], VALUES)
+    del values
+    os.truncate(path, path.stat().st_size - 8)
+    with pytest.raises(ValueError, match="run.npy: it is incomplete"):
+        read(path)
 
 
 @pytest.mark.parametrize(

@@ -165,14 +165,6 @@ def test_runs_on_other_nodes(edited, name, change, cause):
         match([read(OUTPUTS / "binary.frd"), read(copy)])
 
 
-def test_a_large_run_stays_on_disk(monkeypatch):
-    small = read(OUTPUTS / "bar.frd").values
-    monkeypatch.setattr(series, "LARGE", 100)
-    large = read(OUTPUTS / "bar.frd").values
-    assert isinstance(large, np.memmap)
-    assert np.array_equal(large, small)
-
-
 def test_a_case_as_text_and_binary():
     text, binary = read(OUTPUTS / "text"), read(OUTPUTS / "binary")
     assert text.times.tolist() == binary.times.tolist() == [0, 0.5, 1]
@@ -336,3 +328,12 @@ def test_a_mesh_that_is_left_over(case):
     (case / "constant" / "dynamicMeshDict").touch()
     with pytest.raises(ValueError, match="mesh changes in 1/polyMesh"):
         read(case)
+
+
+@pytest.mark.parametrize(("frames", "is_on_disk"), [(3, False), (70, True)])
+def test_a_run_of_many_megabytes_stays_on_disk(frames, is_on_disk):
+    nodes = np.arange(2.0**17)  # a megabyte
+    values = series.stack(nodes + k / 100 for k in range(frames))
+    assert isinstance(values, np.memmap) == is_on_disk
+    assert values.shape == (len(nodes), frames)
+    assert np.array_equal(values[::999], nodes[::999, None] + np.arange(frames) / 100)

@@ -1,7 +1,13 @@
-"""An XDMF file's markup, with its includes and references resolved, and its arrays."""
+"""XDMF, for meshes and for recorded runs alike: its markup, its arrays, its nodes and its cells.
+
+meshio's reader follows no includes, and ignores the number of the first node, the order of a
+cell's nodes, the origin, and where and how binary data are stored.
+"""
 
 import math
 import re
+from contextlib import suppress
+from itertools import groupby, product
 from pathlib import Path
 from typing import Any
 from xml.etree.ElementTree import Element, fromstring
@@ -10,14 +16,43 @@ import numpy as np
 from numpy.typing import NDArray
 
 from rom.core.encodings import decode
+from rom.core.problems import Indices
 
-from ...limits import RefusalError, check_declared_size
-from .series import STOPPED, read_bytes
+from ..limits import RefusalError, check_declared_size
+from .opening import STOPPED, read_bytes
 
 _STEP = re.compile(r"""(//?)([\w*]+)((?:\[(?:[^\]'"]|'[^']*'|"[^"]*")*\])*)""")
 _TEST = re.compile(r"""\[\s*((?:[^\]'"]|'[^']*'|"[^"]*")*?)\s*\]""")
 _NUMBERS = {"float": "f", "int": "i", "uint": "u", "char": "i", "uchar": "u"}
 _SAVE_AGAIN = "open it in ParaView, and save it as a .pvd series"
+# By a cell's number in a Mixed topology: its names, meshio's name, and its number of nodes.
+# Where that is 0, the file states it.
+_CELLS = {
+    1: ("polyvertex", "vertex", 0),
+    2: ("polyline", "line", 0),
+    3: ("polygon", "polygon", 0),
+    4: ("triangle", "triangle", 3),
+    5: ("quadrilateral", "quad", 4),
+    6: ("tetrahedron", "tetra", 4),
+    7: ("pyramid", "pyramid", 5),
+    8: ("wedge", "wedge", 6),
+    9: ("hexahedron", "hexahedron", 8),
+    34: ("edge_3", "line3", 3),
+    35: ("quadrilateral_9 quad_9", "quad9", 9),
+    36: ("triangle_6 tri_6", "triangle6", 6),
+    37: ("quadrilateral_8 quad_8", "quad8", 8),
+    38: ("tetrahedron_10 tet_10", "tetra10", 10),
+    39: ("pyramid_13", "pyramid13", 13),
+    40: ("wedge_15", "wedge15", 15),
+    41: ("wedge_18", "wedge18", 18),
+    48: ("hexahedron_20 hex_20", "hexahedron20", 20),
+    49: ("hexahedron_24 hex_24", "hexahedron24", 24),
+    50: ("hexahedron_27 hex_27", "hexahedron27", 27),
+}
+_POLYHEDRON = 16
+_STRUCTURED = ("smesh", "rectmesh", "corectmesh")  # each after 2D or 3D
+
+Blocks = list[tuple[str, Indices]]  # cells in their order, in runs of one type under meshio's name
 
 
 def kind_of(element: Element, default: str = "") -> str:
@@ -96,7 +131,8 @@ class Document:
         return [copy]
 
     def _included(self, include: Element, path: Path) -> Path:
-        return self._existing(path.parent / name) if (name := include.get("href")) else path
+        name = include.get("href")
+        return self._existing(path.parent / name) if name else path
 
     def _stored(self, item: Element, slab: tuple[slice, ...]) -> NDArray[Any]:
         form = item.get("Format", "XML").lower()
@@ -116,7 +152,9 @@ class Document:
         if form == "xml":
             values = np.array(text.split(), dtype=float)
         elif form == "binary" and item.get("Compression", "Raw").lower() == "raw":
-            file = self._existing(self._folders[item] / text)
+            file = self._folders[item] / text
+            beside = self._folders[item] / file.name  # meshio names it from its working folder
+            file = self._existing(beside if beside.is_file() and not file.is_file() else file)
             start = int(item.get("Seek", 0))
             values = np.fromfile(file, _binary_type(item), offset=start)[: math.prod(shape)]
         else:
@@ -151,9 +189,10 @@ def _select(root: Element, pointer: str) -> list[Element]:
         for parent in parents:
             children = [x for x in parent if tag in ("*", x.tag)]
             for test in _TEST.findall(tests):
+                named = re.fullmatch(r"""@(\w+)\s*=\s*(['"])(.*)\2""", test)
                 if test.isdigit():
                     children = children[int(test) - 1 : int(test)]
-                elif named := re.fullmatch(r"""@(\w+)\s*=\s*(['"])(.*)\2""", test):
+                elif named:
                     children = [x for x in children if x.get(named[1]) == named[3]]
                 elif re.fullmatch(r"self::\w+(\s+or\s+self::\w+)*", test):
                     children = [x for x in children if x.tag in re.findall(r"::(\w+)", test)]
@@ -163,3 +202,109 @@ def _select(root: Element, pointer: str) -> list[Element]:
     if not found:
         raise unknown
     return found
+
+
+def grid_of(
+    document: Document, geometry: Element, topology: Element
+) -> tuple[NDArray[Any], Blocks]:
+    """Read a grid's nodes and cells. The cells count their nodes from 0."""
+    kind = kind_of(topology)
+    stated = topology.get("NumberOfElements", topology.get("Dimensions", ""))
+    shape = [int(size) for size in stated.split()]
+    check_declared_size((), math.prod(shape))
+    points = _points(document, geometry, shape)
+    if kind[2:] in _STRUCTURED:
+        if len(points) != math.prod(shape):
+            raise RefusalError(f"its grid of the shape {shape} has {len(points):,} nodes")
+        return points, [_lattice(shape)]
+
+    item = topology.find("DataItem")
+    # XDMF 3 adds its Offset to the nodes' numbers, and XDMF 2 subtracts its BaseOffset.
+    base = -int(topology.get("Offset", 0)) or int(topology.get("BaseOffset", 0))
+    listed = np.arange(len(points)) + base if item is None else document.array(item)
+    listed = listed.astype(np.int64)
+    if kind == "mixed":
+        with suppress(RefusalError):  # meshio leaves out the size of a vertex
+            blocks = _mixed(listed.ravel().tolist(), base, vertex_size=1)
+            if [sum(len(cells) for _, cells in blocks)] == shape:
+                return points, blocks
+        return points, _mixed(listed.ravel().tolist(), base)
+    known = [(name, size) for names, name, size in _CELLS.values() if kind in names.split()]
+    name, size = known[0] if known else ("", 0)
+    if not known and not kind.startswith("hex"):  # those of high order state their size by shape
+        raise RefusalError(f"it has cells of the type {kind!r}, which cannot be read")
+    size = size or int(topology.get("NodesPerElement", 0))
+    size = size or (listed.size // shape[0] if shape and shape[0] else listed[:1].size)
+    cells = listed.reshape(-1, size) - base
+    order = topology.get("Order")
+    if order:
+        cells = cells[:, [int(place) for place in order.split()]]
+    return points, [(name or f"hexahedron{size}", cells)]
+
+
+def _points(document: Document, geometry: Element, shape: list[int]) -> NDArray[Any]:
+    """In a structured grid, x changes fastest, and `shape` begins with the slowest axis."""
+    kind = kind_of(geometry, "xyz")
+    arrays = [document.array(item).ravel() for item in geometry.findall("DataItem")]
+    if kind in ("x", "xy", "xyz") and len(arrays) == 1:
+        points = arrays[0].reshape(-1, len(kind))
+    elif (kind, len(arrays)) in (("x_y", 2), ("x_y_z", 3)):
+        points = np.column_stack(arrays)
+    elif (kind, len(arrays)) in (("vxvy", 2), ("vxvyvz", 3)):
+        if [len(axis) for axis in arrays[::-1] if len(axis) > 1] != [n for n in shape if n > 1]:
+            raise RefusalError(f"its axes do not fit its Dimensions {shape}, which begin with z")
+        points = _product(arrays)
+    elif kind in ("origin_dxdy", "origin_dxdydz") and len(arrays) == 2:
+        if any((x != x[::-1]).any() for x in arrays):
+            raise RefusalError(
+                f"programs disagree on whether {kind.upper()} begins with x or with z: write the "
+                "axes, as VXVYVZ"
+            )
+        axes = zip(*arrays, shape[::-1], strict=False)
+        points = _product([start + step * np.arange(n) for start, step, n in axes])
+    else:
+        raise RefusalError(
+            f"its Geometry of the type {kind.upper()}, with {len(arrays)} arrays, cannot be read"
+        )
+    origin = np.array(geometry.get("Origin", "").split(), dtype=float)
+    return points + origin[: points.shape[1]] if origin.any() else points
+
+
+def _product(axes: list[NDArray[Any]]) -> NDArray[Any]:
+    return np.column_stack([x.ravel() for x in np.meshgrid(*axes[::-1], indexing="ij")[::-1]])
+
+
+def _lattice(shape: list[int]) -> tuple[str, Indices]:
+    """The cells between the nodes of a structured grid."""
+    nodes = np.arange(math.prod(shape)).reshape(shape).squeeze()
+    sides = product((slice(-1), slice(1, None)), repeat=nodes.ndim)
+    corners = np.column_stack([nodes[side].ravel() for side in sides])
+    order = [0, 1, 3, 2, 4, 5, 7, 6][: corners.shape[1]]
+    return ("vertex", "line", "quad", "hexahedron")[nodes.ndim], corners[:, order]
+
+
+def _mixed(listed: list[int], base: int, vertex_size: int = 0) -> Blocks:
+    """Each cell is its type, its size if the type leaves that open, and its nodes."""
+    place = 0
+
+    def take(amount: int) -> list[int]:
+        nonlocal place
+        if not 0 < amount <= len(listed) - place:
+            raise RefusalError(f"its Mixed topology breaks off within a cell: {STOPPED}")
+        place += amount
+        return listed[place - amount : place]
+
+    cells = []
+    while place < len(listed):
+        (number,) = take(1)
+        if number == _POLYHEDRON:
+            name = "polyhedron"
+            nodes = list({x for _ in range(*take(1)) for x in take(*take(1))})
+        elif number in _CELLS:
+            _, name, size = _CELLS[number]
+            nodes = take(size or (number == 1 and vertex_size) or take(1)[0])
+        else:
+            raise RefusalError(f"its Mixed topology has cells of the unknown type {number}")
+        cells.append((name, nodes))
+    runs = groupby(cells, key=lambda cell: (cell[0], len(cell[1])))
+    return [(name, np.array([x for _, x in run], np.int64) - base) for (name, _), run in runs]
