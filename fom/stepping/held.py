@@ -104,6 +104,8 @@ def stiff_nodes(balance: Balance, before: Held, readings: Array) -> Indices:
     slowest = _slowest_rate(balance, stiffness, np.flatnonzero(is_free))
     stored = slowest * np.abs(balance.mass.diagonal())
     worth = _EPS / _COST * diagonal / np.maximum(stored, _EPS**2 * diagonal + _TINY)
+    is_tied = stiffness != 0
+    worth[is_tied.sum(axis=1) < is_tied.sum(axis=0)] = np.inf  # a replaced row is not symmetric
     of_groups = np.zeros(groups.max() + 2)
     np.maximum.at(of_groups, groups, worth)
     most = np.minimum(most, of_groups[groups])
