@@ -102,9 +102,8 @@ class Bonds:
             return _sparse(values * trace.dx, rows, _points(trace), n * len(cells)) @ jumps
 
         normals = np.asarray(trace.normals)
-        values, slopes = (
-            np.array(x) for x in zip(*((v, v.grad) for (v,) in trace.basis), strict=True)
-        )
+        values = np.array([v for (v,) in trace.basis])
+        slopes = np.array([v.grad for (v,) in trace.basis])
         loads = by_cell(np.einsum("ibq,ijb,njbq->nbq", normals, k.mean(axis=3)[..., slot], slopes))
         carried = by_cell(values * np.einsum("ibq,ib->bq", normals, velocity.mean(axis=2)[:, slot]))
         slopes = np.array([phi.grad for (phi,) in basis.basis])
@@ -189,7 +188,8 @@ def _contact(body: Body, recipe: Mapping[str, Any], parameters: Sequence[Paramet
         raise ValueError("it needs a conductance, in W/(m² K)")
     conductance = setting_of(recipe["conductance"], "conductance", parameters)
     names = f"{parts[0]!r} and {parts[1]!r}"
-    first, second = map(body.cells, parts)
+    first = body.cells(parts[0])
+    second = body.cells(parts[1])
     if np.intersect1d(first, second).size:
         raise ValueError(f"{names} have cells in common: name two separate subdomains")
     sides = body.mesh.f2t

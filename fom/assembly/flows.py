@@ -8,12 +8,14 @@ import skfem
 
 from rom.core.problems import Array, Indices
 
+from ..stepping import solve_once
 from .body import Body, Names
 from .boundaries import Boundaries, joined
 from .equations import Equations
 from .loads import Load, fixed_facets
 
 _STIFF = 1e4  # a film beside the rest of a node's equation
+_CANCELLED = 1e-12  # a sum that is this small beside its terms is their round-off
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,7 +42,7 @@ def flow_through(
     boundaries: Boundaries,
     loads: Sequence[Load],
     parameter: str | None,
-    left_out: Indices | None = None,
+    left_out: Indices,
 ) -> Flow:
     """One term of the flow. Through a fixed boundary flows what its nodes' balance leaves over.
 
@@ -54,58 +56,68 @@ def flow_through(
             f"flow is what leaves the body, but all or part of {where!r} lies inside it: "
             "name an outer boundary"
         )
-    if left_out is not None:
-        boundaries = boundaries.with_films(np.setdiff1d(boundaries.cooled, left_out))
+    boundaries = boundaries.with_films(np.setdiff1d(boundaries.cooled, left_out))
     share = _share(body, np.intersect1d(facets, fixed), fixed)
     entering = [x.factor * _entering(body, boundaries, x, facets, parameter) for x in loads]
-    return Flow(
-        rate=-share @ balance.mass,
-        level=share @ balance.stiffness + boundaries.conductances(body, facets, parameter),
-        direct=share @ balance.load - entering,
-    )
+    cooling = boundaries.conductances(body, facets, parameter)
+    return left_over(share, balance) + Flow(0 * cooling, cooling, -np.array(entering))
 
 
 def stiff_films(
     body: Body, boundaries: Boundaries, lowest: Mapping[str, float], sizes: Array
-) -> Indices:
-    """The facets whose film outweighs the `sizes` of its nodes' other terms, even at its lowest."""
-    found = []
+) -> dict[str | None, Indices]:
+    """The facets whose film outweighs the `sizes` of its nodes' other terms, even at its lowest.
+
+    They are grouped by the film's parameter. None has the films that are numbers.
+    """
+    found: dict[str | None, list[Indices]] = {}
     for facets, film in boundaries.robin.values():
-        h = lowest[film.value] if isinstance(film.value, str) else film.value
+        parameter = film.value if isinstance(film.value, str) else None
+        h = film.share(None) if parameter is None else lowest[parameter]
         if h * body.areas(facets).sum() > _STIFF * sizes[body.facet_nodes(facets)].sum():
-            found.append(facets)
-    return joined(found)
+            found.setdefault(parameter, []).append(facets)
+    return {parameter: joined(parts) for parameter, parts in found.items()}
 
 
 def through_stiff_films(
     body: Body,
-    boundaries: Boundaries,
+    films: Boundaries,
     facets: Indices,
-    others: Indices,
-    rest: Equations,
+    nodes: Indices,
     loads: Sequence[Load],
     parameter: str | None,
-) -> Flow:
-    """One term of what the films on `facets` take away, without the digits that they would cost.
+) -> tuple[Array, Flow]:
+    """Write the flow through some `facets` of stiff `films` so that it keeps its digits.
 
-    As `h (w - ambient)` it is a huge number times the difference of two that are almost equal. But
-    it is also what the `rest` of the nodes' balance leaves over. Only the nodes that stiff or fixed
-    `others` share have no such balance.
+    As `h (w - ambient)`, or `c w - d u`, it is a huge number times the difference of two that are
+    almost equal. But the films take `P w - b u` from each node, which is what the rest of its
+    balance leaves over. So weights y with `y P = c` on the `nodes` turn that rest into the flow.
+
+    Return y, and the flow `(c - y P) w + (y b - d) u` that is still missing. It passes straight
+    between unlike temperatures that meet at an edge. All is in the term of the films' `parameter`.
     """
-    balanced = np.zeros(body.basis.N)
-    balanced[body.facet_nodes(facets)] = 1
-    shared = np.zeros(body.basis.N)
-    nodes = body.facet_nodes(others)
-    shared[nodes] = balanced[nodes]
-    balanced[nodes] = 0
+    P = films.cooling(body, parameter)
+    c = films.conductances(body, facets, parameter)
+    nodes = nodes[P.diagonal()[nodes] > 0]  # the axis of a body of revolution has no area
+    y = np.zeros(body.basis.N)
+    if len(nodes):
+        y[nodes] = solve_once(P[nodes][:, nodes], c[nodes, None])[:, 0]
+    level = c - y @ P
+    level[nodes] = 0
 
-    films = boundaries.with_films(facets)
-    level = balanced @ rest.stiffness + shared @ films.cooling(body, parameter)
-    direct = balanced @ rest.load
+    direct = np.zeros(len(loads))
     for j, load in enumerate(loads):
         if load.kind == "ambient":
-            direct[j] -= load.factor * shared @ films.conductances(body, load.facets, parameter)
-    return Flow(-balanced @ rest.mass, level, direct)
+            b = films.conductances(body, load.facets, parameter)
+            d = films.conductances(body, np.intersect1d(load.facets, facets), parameter).sum()
+            if abs(y @ b - d) > _CANCELLED * np.abs(y) @ np.abs(b):
+                direct[j] = load.factor * (y @ b - d)
+    return y, Flow(np.zeros(body.basis.N), level, direct)
+
+
+def left_over(weights: Array, balance: Equations) -> Flow:
+    """The heat that the balances of the nodes do not account for, summed with these weights."""
+    return Flow(-weights @ balance.mass, weights @ balance.stiffness, weights @ balance.load)
 
 
 def _entering(

@@ -47,8 +47,11 @@ def interior_of(body: Body, terms: Terms, upwinding: Array | None, varying: Indi
     K leaves out the diffusion in the cells `varying`, where it is a parameter.
     """
     n, n_cells = body.basis.element_dofs.shape
-    mass, transport = np.empty((2, n, n, n_cells))  # by trial function, then by test function
-    volumes, heating, source = np.empty((3, n, n_cells))
+    mass = np.empty((n, n, n_cells))  # by trial function, then by test function
+    transport = np.empty_like(mass)
+    volumes = np.empty((n, n_cells))
+    heating = np.empty_like(volumes)
+    source = np.empty_like(volumes)
     has_flow = terms.velocity.any()
     peclet = 0.0
     is_fixed = ~np.isin(np.arange(n_cells), varying)

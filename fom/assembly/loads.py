@@ -134,7 +134,8 @@ def pins_of(loads: Sequence[Load], columns: sparse.csr_array, states: Indices) -
     """The pins of all inputs, as rows that multiply the states and then the inputs."""
     rows = np.zeros((len(loads), len(states) + len(loads)))
     for j, (load, column) in enumerate(zip(loads, columns.T.toarray(), strict=True)):
-        on_nodes, rows[j, len(states) + j] = load.pin(column)
+        on_nodes, on_input = load.pin(column)
+        rows[j, len(states) + j] = on_input
         rows[j, : len(states)] = on_nodes[states]
     return sparse.csr_array(rows)
 

@@ -43,7 +43,8 @@ def outputs_of(
     Only the flows have a part in the term of a `parameter`.
     """
     table = recipes(table, "output")
-    rows, lagged = np.zeros((2, len(table), body.basis.N))
+    rows = np.zeros((len(table), body.basis.N))
+    lagged = np.zeros_like(rows)
     direct = np.zeros((len(table), n_inputs))
     extremes: list[Extreme] = []
     units: list[str | None] = []

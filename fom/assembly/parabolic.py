@@ -27,7 +27,7 @@ from .boundaries import Boundaries, boundaries_of, joined, unit_film
 from .coefficients import Coefficient, Terms, named_diffusions, terms_of
 from .contacts import Bonds, Contact, with_contacts
 from .equations import Equations, constrained, state_nodes
-from .flows import Flow, flow_through, stiff_films, through_stiff_films
+from .flows import Flow, flow_through, left_over, stiff_films, through_stiff_films
 from .interior import Interior, conduction_in, interior_of
 from .loads import Load, fixed_facets, loads_of, pins_of
 from .outputs import outputs_of, values_of_the_field
@@ -176,8 +176,10 @@ def parabolic(
     interior = _interior(
         body, terms, fixed_facets(boundaries, loads), varying, switch(stabilize, "stabilize")
     )
-    parts = _Parts(body, terms, interior, boundaries, joints, bonds, varying, loads)
-    problem = parts.problem(used, outputs, dt, steps, theta, diffusion)
+    parts = _Parts(
+        body, terms, interior, boundaries, joints, bonds, varying, loads, diffusion, initial
+    )
+    problem = parts.problem(used, outputs, dt, steps, theta)
     if interior.peclet > STEADY_PECLET:
         warnings.warn(
             f"the cell Péclet number reaches {interior.peclet:.3g}, and above 2 the solution may "
@@ -224,6 +226,8 @@ class _Parts:
     bonds: Bonds | None
     varying: Sequence[tuple[Indices, Setting]]  # the cells whose diffusion is a parameter
     loads: Sequence[Load]
+    diffusion: Coefficient  # as it was given
+    initial: float | None
 
     def balance(self, parameter: str | None) -> Equations:
         """One term of the equations of all nodes."""
@@ -253,7 +257,6 @@ class _Parts:
         dt: float,
         steps: int,
         theta: float,
-        diffusion: Coefficient,
     ) -> Problem:
         """Hold the fixed boundaries in each term, read its outputs, and add the terms up."""
         body = self.body
@@ -281,7 +284,7 @@ class _Parts:
                 **vars(outputs_of(outputs, body, volumes, states, len(loads), flow, parameter)),
             )
 
-        causes = tuple(self._causes(diffusion, states))
+        causes = tuple(self._causes(states))
         fixed = replace(
             term(None), geometry=body.geometry(states), facts=body.facts(), _causes=causes
         )
@@ -303,17 +306,29 @@ class _Parts:
         for cells, diffusion in self.varying:
             sizes += lowest[str(diffusion.value)] * conduction_in(body, cells).diagonal()
         stiff = stiff_films(body, boundaries, lowest, sizes)
-        own = np.intersect1d(stiff, body.facets(where))
-        if not len(own):
-            return flow_through(where, body, balance, boundaries, self.loads, parameter)
+        if (
+            self.initial
+        ):  # a film that does not begin at rest has a huge flow, which is no round-off
+            at_rest = joined([x.facets for x in self.loads if x.input.is_level])
+            stiff = {owner: np.intersect1d(group, at_rest) for owner, group in stiff.items()}
+        all_stiff = joined(list(stiff.values()))
+        flow = flow_through(where, body, balance, boundaries, self.loads, parameter, all_stiff)
 
-        soft = replace(self, boundaries=boundaries.with_films(np.setdiff1d(boundaries.cooled, own)))
-        rest = soft.balance(parameter)
-        others = joined([np.setdiff1d(stiff, own), fixed_facets(boundaries, self.loads)])
-        films = through_stiff_films(body, boundaries, own, others, rest, self.loads, parameter)
-        return films + flow_through(where, body, balance, boundaries, self.loads, parameter, own)
+        for owner, group in stiff.items():
+            own = np.intersect1d(group, body.facets(where))
+            if not len(own):
+                continue
+            others = joined([np.setdiff1d(all_stiff, group), fixed_facets(boundaries, self.loads)])
+            nodes = np.setdiff1d(body.facet_nodes(group), body.facet_nodes(others))
+            films = boundaries.with_films(group)
+            weights, missing = through_stiff_films(body, films, own, nodes, self.loads, owner)
+            rest = boundaries.with_films(np.setdiff1d(boundaries.cooled, group))
+            flow += left_over(weights, replace(self, boundaries=rest).balance(parameter))
+            if owner == parameter:
+                flow += missing
+        return flow
 
-    def _causes(self, diffusion: Coefficient, states: Indices) -> Iterator[Cause]:
+    def _causes(self, states: Indices) -> Iterator[Cause]:
         """The films, contacts and diffusions that are numbers."""
         body = self.body
         for name, (facets, h) in self.boundaries.robin.items():
@@ -326,6 +341,7 @@ class _Parts:
                 areas = contact.conduction(body).diagonal()
                 yield cause_of(name, contact.conductance.value, areas[states])
         largest = np.broadcast_to(self.terms.diffusion.max(axis=(0, 1, 3)), body.mesh.nelements)
+        diffusion = self.diffusion
         parts = diffusion if isinstance(diffusion, Mapping) else {"domain": diffusion}
         for part, given in parts.items():
             cells = body.cells(part)

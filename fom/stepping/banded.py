@@ -81,7 +81,8 @@ def _block_factors(matrix: sparse.csr_array, band: int) -> _BlockFactors | None:
     blocks = -(-n // size)
     padded = sparse.block_diag([matrix, sparse.eye_array(blocks * size - n + band)], format="csr")
     inverse = np.empty((blocks, size, size))
-    lower, upper = np.zeros((2, blocks, size, band))
+    lower = np.zeros((blocks, size, band))
+    upper = np.zeros_like(lower)
     for i in range(blocks):
         start = i * size
         stop = (i + 1) * size

@@ -137,7 +137,7 @@ def _held_nodes(problem: Matrices, balance: Balance) -> tuple[Held, Slack]:
     by_rows = held_by_rows(balance, np.empty(0, int) if problem.held is None else problem.held)
     readings = np.abs(problem.rows)
     readings[0] += np.abs(problem.lagged)
-    stiff = stiff_nodes(balance, by_rows, readings)
+    stiff = stiff_nodes(balance, by_rows, readings, problem.lagged)
     held, slack = held_by_stiffness(balance, stiff, by_rows, readings)
     if problem.start and not _lift(problem, held, slack)[stiff, -1].all():
         return held_by_stiffness(balance, stiff[:0], by_rows, readings)

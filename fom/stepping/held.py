@@ -36,6 +36,7 @@ _TINY = float(np.finfo(float).tiny)
 _CONTRAST = 1e3  # between the diagonals of two neighbours, from which one of them may be stiff
 _LOOSEST = 1e-4  # the largest η that is ever worth it
 _COST = 16.0  # about what the margin makes of η, beside what it makes of round-off
+_FOR_A_FLOW = 200.0  # about how much more of that round-off the flow through a free node feels
 
 Mask = NDArray[np.bool_]
 
@@ -82,8 +83,12 @@ def held_by_rows(balance: Balance, stated: Indices) -> Held:
     return Held(nodes, balance.loads[0][nodes] / diagonal[nodes, None])
 
 
-def stiff_nodes(balance: Balance, before: Held, readings: Array) -> Indices:
-    """The other nodes that are better held. `readings` (t, q, N) are the outputs' weights."""
+def stiff_nodes(balance: Balance, before: Held, readings: Array, flows: Array) -> Indices:
+    """The other nodes that are better held.
+
+    `readings` (t, q, N) are the sizes of the outputs' weights. `flows` (q, N) is not zero where an
+    output is the heat that leaves through a node.
+    """
     low, high = balance.ranges
     stiffness = balance.stiffness(low)
     is_free = ~np.isin(np.arange(readings.shape[2]), before.nodes)
@@ -104,6 +109,7 @@ def stiff_nodes(balance: Balance, before: Held, readings: Array) -> Indices:
     slowest = _slowest_rate(balance, stiffness, np.flatnonzero(is_free))
     stored = slowest * np.abs(balance.mass.diagonal())
     worth = _EPS / _COST * diagonal / np.maximum(stored, _EPS**2 * diagonal + _TINY)
+    worth[flows.any(axis=0)] *= _FOR_A_FLOW
     is_tied = stiffness != 0
     worth[is_tied.sum(axis=1) < is_tied.sum(axis=0)] = np.inf  # a replaced row is not symmetric
     of_groups = np.zeros(groups.max() + 2)

@@ -116,7 +116,8 @@ def too_stiff(body: Conduction, values: Array) -> ValueError:
     return ValueError(
         f"{body.stiffest(values)} is so large beside the rest that round-off would leave the "
         "network no digits. Lower it, or the top of its range: a million times the rest is as good "
-        "as infinite. To fix a temperature, use a value input or dirichlet; or else use learn"
+        "as infinite. To fix a temperature, use a value input, or a film that is a number with "
+        "an ambient input"
     )
 
 

@@ -168,7 +168,8 @@ def _input_sizes(pair: Pair) -> Array:
     """How large each input gets. One that the guarantee holds at rest counts a little, for runs."""
     effects = np.linalg.norm(pair.modes.gains, axis=0)
     largest = pair.limits.largest
-    is_idle = effects <= 1e-8 * effects.max()
+    round_off = np.array([pair.round_off(unit) for unit in np.eye(len(effects))])
+    is_idle = effects <= np.maximum(1e-8 * effects.max(), 1e3 * round_off)
     small = _HELD_INPUT * (effects * largest).max() / np.where(is_idle, np.inf, effects)
     return np.where(largest > 0, largest, small)
 
