@@ -2,10 +2,10 @@
 
 from .certificate import EnergyCertificate
 from .curves import Curves, edges_for, variation
-from .histories import History, worst_histories
+from .histories import History, distances_near, rough_histories
 from .margin import ROUND_OFF, EnergyMargin, RunningMargin
 from .parts import Parts
-from .promise import Promise, certify, histories, with_changing
+from .promise import CHANGING_ALLOWANCE, Promise, allowance_for, certify, histories, with_changing
 from .ranges import box_of, limits_of
 from .search import Box, search
 from .stepping import Stepper, stepper
@@ -13,6 +13,7 @@ from .system import GalerkinModel, Modes, combined, weights
 from .worst import Pair, WorstAtValues
 
 __all__ = [
+    "CHANGING_ALLOWANCE",
     "ROUND_OFF",
     "Box",
     "Curves",
@@ -27,16 +28,18 @@ __all__ = [
     "RunningMargin",
     "Stepper",
     "WorstAtValues",
+    "allowance_for",
     "box_of",
     "certify",
     "combined",
+    "distances_near",
     "edges_for",
     "histories",
     "limits_of",
+    "rough_histories",
     "search",
     "stepper",
     "variation",
     "weights",
     "with_changing",
-    "worst_histories",
 ]

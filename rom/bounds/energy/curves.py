@@ -24,6 +24,8 @@ _POINTS = 6
 _SINGLE_STEPS = 8
 _FADED = 25.0  # time constants
 
+_GAUSS_POINTS, _GAUSS_WEIGHTS = np.polynomial.legendre.leggauss(_POINTS)  # from -1 to 1
+
 
 class Curves(NamedTuple):
     """Step responses `jumps + rows (gains (1 - exp(-rates t)))`, of r rows to p inputs."""
@@ -35,7 +37,8 @@ class Curves(NamedTuple):
 
     def moves(self, edges: Array) -> Array:
         """The change (r, p, windows) of each curve in each window. The first includes the jump."""
-        moves = self.sums(-np.diff(np.exp(-np.outer(self.rates, edges))))
+        left = np.exp(-self.rates[:, None] * edges)
+        moves = self.sums(left[:, :-1] - left[:, 1:])
         moves[:, :, 0] += self.jumps
         return moves
 
@@ -50,9 +53,10 @@ def edges_for(rates: Array, dt: float | None) -> Array:
 
     Exactly in time, the first window is empty: it holds only the jump at t = 0.
     """
-    first = (
-        np.array([0, 0, 0.25 / rates.max()]) if dt is None else dt * np.arange(_SINGLE_STEPS + 1)
-    )
+    if dt is None:
+        first = np.array([0, 0, 0.25 / rates.max()])
+    else:
+        first = dt * np.arange(_SINGLE_STEPS + 1)
     more = max(0, math.ceil(math.log(_FADED / rates.min() / first[-1], _GROWTH)))
     return np.concatenate([first, first[-1] * _GROWTH ** np.arange(1, more + 1), [np.inf]])
 
@@ -66,18 +70,21 @@ def variation(curves: Curves, edges: Array, dt: float | None, *, as_vector: bool
     def size(values: Array) -> Array:
         return np.linalg.norm(values, axis=0, keepdims=True) if as_vector else np.abs(values)
 
+    # The first windows hold one step each, or only the jump. Their moves are exact.
     exact = 1 if dt is None else _SINGLE_STEPS
-    begins = edges[exact:-2]
-    widths = np.diff(edges[exact:-1])
-    points, shares = np.polynomial.legendre.leggauss(_POINTS)
-    times = begins[:, None] + widths[:, None] * (points + 1) / 2
-    rates = curves.rates[:, None]
-    slopes = size(curves.sums(rates * np.exp(-rates * times.ravel())))
-    squares = slopes.reshape(*slopes.shape[:2], *times.shape) ** 2 @ (shares / 2)
+    early = size(curves.moves(edges[: exact + 1]))
 
-    factor = math.factorial(_POINTS) / math.factorial(2 * _POINTS) / math.sqrt(2 * _POINTS + 1)
-    missed = factor * (rates * widths) ** (_POINTS + 1) * np.exp(-rates * begins)
+    d = _POINTS
+    mu = curves.rates[:, None]
+    t = edges[exact:-2]
+    w = np.diff(edges[exact:-1])
+    times = t[:, None] + w[:, None] * (_GAUSS_POINTS + 1) / 2
+    P = size(curves.sums(mu * np.exp(-mu * times.ravel())))  # it is S' at these times
+    mean_square = P.reshape(*P.shape[:2], *times.shape) ** 2 @ (_GAUSS_WEIGHTS / 2)  # ∫ P² / w
+
+    # ∫ |S' - P|, and the path in the last, endless window, are bounded one exponential at a time.
     magnitudes = Curves(size(curves.rows), np.abs(curves.gains), curves.rates)
-    later = magnitudes.sums(np.hstack([missed, np.exp(-rates * edges[-2])]))
-    later[:, :, :-1] += widths * np.sqrt(squares)
-    return np.concatenate([size(curves.moves(edges[: exact + 1])), later], axis=2)
+    factor = math.factorial(d) / (math.factorial(2 * d) * math.sqrt(2 * d + 1))
+    missed = magnitudes.sums((mu * w) ** (d + 1) * np.exp(-mu * t) * factor)
+    last = magnitudes.sums(np.exp(-mu * edges[-2]))
+    return np.concatenate([early, w * np.sqrt(mean_square) + missed, last], axis=2)

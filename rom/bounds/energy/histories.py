@@ -1,52 +1,90 @@
 """Searching for the inputs and parameters under which the small model ends furthest off.
 
-A history is cut into stretches that get shorter towards its end. In each, the inputs are at ends of
-their ranges, and the parameters are one of a few choices. The final distance from the reference
-model is linear in the state after any stretch, and the adjoint gives its weights. So each stretch
-can be chosen at its best, with the others as they are, and every sweep can only gain.
+`sweeps.py` takes a history to a local maximum, among a few choices of the parameters. There are
+many such maxima, so this search goes from wide to fine:
 
-With one choice of parameters this finds the worst inputs. With several it finds a local maximum:
-an example, and no proof.
+1. Many histories begin as a jump between two random choices. The parameters that may change choose
+   among the corners of their ranges. Those that may not are tried at several values.
+2. Each output's best history is varied, for as long as that gains. Its constant parameters move
+   along their ranges. It is offered the neighbours of its choices, and it is stretched in time.
+3. Its stretches are halved a few times, since parameters that switch quickly can pump more heat.
+
+A smaller reference model judges all those tries, and the whole one then measures the best.
+What is found is an example, and no proof.
 """
 
-import itertools
-from collections.abc import Iterable, Sequence
-from typing import Any, NamedTuple
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.linalg import block_diag, inv
+from scipy.linalg import block_diag
 
 from rom.bounds import Limits
 from rom.core.problems import Array, Indices
 
-from .system import GalerkinModel
+from .search import Box
+from .sweeps import Propagators, Stretch, Sweeper, Tries, gaps, most, stretches, worst_inputs
+from .system import GalerkinModel, combined
 
-_GROWTH = 1.25
 _REMEMBERED = 6.0  # time constants
-_ROUNDS = ((2, 4), (6, 1))  # the most sweeps, and the tries of each target that are then kept
-_JUMPS_TRIED = 20
-_LOOKS = 16  # into each stretch of the history that was found
+_OF_EACH_LENGTH = 2  # stretches, before any are halved
+_HALVINGS = 3
+_AHEAD = 40  # basis vectors beyond the small model's, with which the tries are judged
+_RUNS = 12  # through random corners, that those vectors are made from
+_COLUMNS = 3  # sets of inputs in each of those runs
+_NEIGHBOURS = 16
+_MOST_ROUNDS = 4
 _SMALL_GAIN = 1.01
+
+
+class _Effort(NamedTuple):
+    """How wide the first step of the search is."""
+
+    corners: int  # of the parameters that may change
+    held: int  # corners of the others
+    starts: int  # for each output
+
+
+_MANY = _Effort(corners=64, held=8, starts=48)
+_FEW = _Effort(corners=16, held=4, starts=12)
 
 
 class History(NamedTuple):
     """Inputs and parameters that are constant over each of S stretches."""
 
-    distance: float  # the largest between the two models; it is reached at or near the end
+    distance: float  # between the two models, at the end
     lengths: Indices  # (S,), in steps
     inputs: Array  # (c, S)
     values: Array  # (d, S)
 
 
-class _Choice(NamedTuple):
-    """Both models at one set of parameters, side by side. Their state is `shapes z`."""
+class _Best(NamedTuple):
+    """The best history so far for one output."""
 
-    shapes: Array  # (m + n, m + n)
-    inverse: Array
-    gains: Array  # (m + n, c)
-    keep: Array  # (m + n, S): what each stretch leaves of a mode's distance from its steady state
-    rows: Array  # (r, m + n): they give the distance between the two models
+    history: History
+    output: int
+    row: int  # of `GalerkinModel.watched`
+
+
+class _Group(NamedTuple):
+    """T tries that choose among the same parameters. `Tries` explains the fields."""
+
+    choices: Array  # (k, d)
+    chosen: Indices  # (S, T)
+    inputs: Array  # (S, T, c)
+    outputs: Indices  # (T,)
+    signs: Array  # (T,)
+
+
+def constant_histories(
+    system: GalerkinModel, order: int, limits: Limits, dt: float, values: Array, rows: Indices
+) -> list[History]:
+    """The worst inputs for each of `rows` (q,), at its own constant parameters `values` (q, d)."""
+    lengths = _lengths(system, dt, values, _OF_EACH_LENGTH * 2**_HALVINGS)
+    return _Search(system, order, limits, dt, lengths).at_constants(values, rows)
 
 
 def worst_histories(
@@ -54,161 +92,299 @@ def worst_histories(
     order: int,
     limits: Limits,
     dt: float,
-    choices: Array,
-    targets: Sequence[tuple[int, int, int]],
+    box: Box,
+    values: Array,
+    rows: Indices,
 ) -> list[History]:
-    """Search with `choices` (k, d) of parameters.
+    """Search for each output's worst history.
 
-    Each target is an output, the row of it to begin with, and the choice to begin with.
+    Its worst constant parameters `values` (q, d) and its worst row there are one of the starts.
     """
-    modes = [(system.modes(x), system.leading(order).modes(x)) for x in choices]
-    steps = _REMEMBERED * max(whole.times[-1] for whole, _ in modes) / dt
-    ages = _GROWTH ** np.arange(2 + max(0, np.log(steps) / np.log(_GROWTH)))
-    lengths = np.diff(np.unique(np.ceil(ages).astype(int)), prepend=0)[::-1]
-    options = []
-    for values, (whole, small) in zip(choices, modes, strict=True):
-        rates = np.concatenate([whole.rates(dt), small.rates(dt)])
-        rows = system.watched(values)
-        shapes = block_diag(whole.shapes, small.shapes)
-        keep = np.exp(-np.outer(rates, dt * lengths))
-        gains = np.vstack([whole.gains, small.gains])
-        gap = np.hstack([rows, -rows[:, :order]])
-        options.append(_Choice(shapes, inv(shapes), gains, keep, gap))
+    lengths = _lengths(system, dt, box.low[None], _OF_EACH_LENGTH)
+    whole = _Search(system, order, limits, dt, lengths)
+    rng = np.random.default_rng(0)
+    judge = whole.smaller_judge(box, rng)
+    best = judge.explored(box, whole.at_constants(values, rows), rng)
+    best = judge.varied(box, best, rng)
+    return whole.measured(judge.halved(best))
 
-    # Each target begins from its own row and choice, and from the single jumps that do most harm.
-    regions = system.regions
-    tries = []
-    jumps = _single_jumps(options, limits, lengths)
-    for i, (output, row, own) in enumerate(targets):
-        region = regions[output]
-        harms = sorted(jumps, key=lambda jump: -jump[0][region].max())[:_JUMPS_TRIED]
-        starts = [(row, np.full(len(lengths), own))]
-        for harm, before, after in harms:
-            node, stretch = np.unravel_index(harm[region].argmax(), harm[region].shape)
-            starts.append(
-                (region.start + node, np.where(np.arange(len(lengths)) < stretch, before, after))
+
+def rough_histories(
+    system: GalerkinModel, order: int, limits: Limits, dt: float, box: Box
+) -> list[History]:
+    """Only a small part of the first step of that search."""
+    lengths = _lengths(system, dt, box.low[None], _OF_EACH_LENGTH)
+    judge = _Search(system.leading(order + _AHEAD), order, limits, dt, lengths)
+    groups = judge.random_starts(box, box.low[None], _FEW, np.random.default_rng(1))
+    return [each.history for each in _best_of(judge.swept(groups, lengths, 1), 1)]
+
+
+def distances_near(
+    system: GalerkinModel, order: int, limits: Limits, dt: float, known: Sequence[History]
+) -> Array:
+    """The distance of each output that a few sweeps reach from its `known` history.
+
+    That is a quick way to see that an order is too low, once a search has beaten another order.
+    """
+    judge = _Search(system.leading(order + _AHEAD), order, limits, dt, known[0].lengths)
+    groups = [_alone(history, output) for output, history in enumerate(known)]
+    return np.array([each.history.distance for each in judge.swept(groups, known[0].lengths, 2)])
+
+
+def _lengths(system: GalerkinModel, dt: float, values: Array, of_each: int) -> Indices:
+    """Stretches that get shorter towards the end, and outlast the memory at `values` (k, d)."""
+    inverses = (np.linalg.inv(combined(system.stiffness, x)) for x in np.unique(values, axis=0))
+    steps = _REMEMBERED * max(map(np.linalg.norm, inverses)) / dt  # no time constant is longer
+    lengths = [1] * 2 * of_each
+    while sum(lengths) < min(steps, 2**60):
+        lengths.append(2 ** (len(lengths) // of_each - 1))
+    return np.array(lengths[::-1])
+
+
+@dataclass(frozen=True, eq=False)
+class _Search:
+    """The steps of the search, with `system` as the reference model."""
+
+    system: GalerkinModel
+    order: int
+    limits: Limits
+    dt: float
+    lengths: Indices  # of the stretches, before any are halved
+
+    @cached_property
+    def _propagators(self) -> Propagators:
+        return Propagators(self.system, self.order, self.dt, self.lengths[0])
+
+    def smaller_judge(self, box: Box, rng: np.random.Generator) -> "_Search":
+        """The same search with a smaller reference model, which is made for jumps.
+
+        Beyond the small model's basis, it has the POD of runs through random corners. Each takes
+        a long step, and then ever shorter ones.
+        """
+        system = self.system
+        n = self.order
+        if system.size <= n + 1.5 * _AHEAD:
+            return self
+        snapshots = []
+        for _ in range(_RUNS):
+            x = np.zeros((system.size, _COLUMNS))
+            held = box.values(np.clip(rng.uniform(-1, 2, len(box.low)), 0, 1))
+            for time in self.dt * self.lengths[rng.integers(3) :: 3]:
+                corner = np.where(rng.random(len(box.low)) < 0.5, box.low, box.high)
+                values = np.where(box.changes, corner, held)
+                u = worst_inputs(rng.normal(size=(_COLUMNS, len(self.limits.centre))), self.limits)
+                left = np.eye(system.size) + time * combined(system.stiffness, values)
+                x = np.linalg.solve(left, x + time * combined(system.loads, values) @ u.T)
+                snapshots.append(x[n:])
+        pod = np.linalg.svd(np.hstack(snapshots), full_matrices=False)[0][:, :_AHEAD]
+        return replace(self, system=system.rotated(block_diag(np.eye(n), pod)))
+
+    def at_constants(self, values: Array, rows: Indices) -> list[History]:
+        """The worst inputs for each row, at its own constant parameters."""
+        lengths = self.lengths
+        plans = [
+            _Best(History(0.0, lengths, np.empty(0), x[:, None].repeat(len(lengths), 1)), i, row)
+            for i, (x, row) in enumerate(zip(values, rows, strict=True))
+        ]
+        return self.measured(plans)
+
+    def explored(self, box: Box, known: list[History], rng: np.random.Generator) -> list[_Best]:
+        """Begin from the `known` history of each output, and from random jumps."""
+        lengths = self.lengths
+        own = np.unique(np.hstack([history.values for history in known]).T, axis=0)
+        jumps = self.random_starts(box, own, _MANY, rng)
+        starts = [_alone(history, output) for output, history in enumerate(known)]
+        return _best_of(self.swept(jumps, lengths, 2) + self.swept(starts, lengths, 0), 3)
+
+    def random_starts(
+        self, box: Box, own: Array, effort: _Effort, rng: np.random.Generator
+    ) -> list[_Group]:
+        """One group of random jumps for each of several values of the constant parameters.
+
+        Those values, and the groups' choices, are corners, the middle, and the sets `own` (k, d).
+        """
+
+        def spread(is_free: NDArray[np.bool_], most: int) -> Array:
+            part = replace(box, high=np.where(is_free, box.high, box.low))
+            values = [part.some_corners(most, rng), part.middle, np.where(is_free, own, box.low)]
+            return np.unique(np.vstack(values), axis=0)
+
+        held = spread(~box.changes, effort.held)
+        offered = spread(box.changes, max(_NEIGHBOURS, effort.corners // len(held)))
+        pairs = max(2, effort.starts // len(held) // 2)  # one try for each sign
+        outputs = np.arange(len(self.system.regions)).repeat(2 * pairs)
+        return [self._jumps(np.where(box.changes, offered, x), outputs, rng) for x in held]
+
+    def _jumps(self, choices: Array, outputs: Indices, rng: np.random.Generator) -> _Group:
+        """Tries in which the inputs and the choice jump once, at random."""
+        size = len(self.lengths)
+        count = len(outputs)
+        is_late = np.arange(size)[:, None] >= rng.integers(size, size=count)
+        pairs = rng.integers(len(choices), size=(2, count))
+        chosen = np.where(is_late, pairs[0], pairs[1])
+        ends = worst_inputs(rng.normal(size=(2, count, len(self.limits.centre))), self.limits)
+        inputs = np.where(is_late[:, :, None], ends[0], ends[1])
+        return _Group(choices, chosen, inputs, outputs, np.resize([1.0, -1.0], count))
+
+    def varied(self, box: Box, best: list[_Best], rng: np.random.Generator) -> list[_Best]:
+        """Vary the best histories, until that gains little for any output."""
+        lengths = self.lengths
+        active = best
+        best = _best_of(best, 1)
+        for _ in range(_MOST_ROUNDS):
+            before = best
+            groups = [_with_neighbours(box, each, rng) for each in active]
+            active = _best_of(self.swept(groups, lengths, 2), 1)
+            groups = [group for each in active for group in _with_other_constants(box, each, rng)]
+            active = _best_of(active + self.swept(groups, lengths, 1), 1)
+            best = _best_of(best + active, 1)
+            active = [
+                new
+                for new, old in zip(best, before, strict=True)
+                if new.history.distance > _SMALL_GAIN * old.history.distance
+            ]
+            if not active:
+                break
+        return best
+
+    def halved(self, best: list[_Best]) -> list[_Best]:
+        """Cut the stretches finer, until that gains little for any output."""
+        for _ in range(_HALVINGS):
+            before = np.array([each.history.distance for each in best])
+            finer = [_finer(each.history) for each in best]
+            groups = [_alone(history, output) for output, history in enumerate(finer)]
+            best = self.swept(groups, finer[0].lengths, 2)
+            if all(np.array([each.history.distance for each in best]) <= _SMALL_GAIN * before):
+                break
+        return best
+
+    def swept(self, groups: list[_Group], lengths: Indices, sweeps: int) -> list[_Best]:
+        """Improve all tries of these groups, and return them."""
+        found = []
+        for batch in self._batches(groups):
+            k = max(len(group.choices) for group in batch)
+            choices = np.array([x.choices[np.arange(k) % len(x.choices)] for x in batch])
+            outputs = np.array([group.outputs for group in batch])
+            tries = Tries(
+                chosen=np.stack([group.chosen for group in batch], axis=1),
+                inputs=np.stack([group.inputs for group in batch], axis=1),
+                outputs=outputs,
+                signs=np.array([group.signs for group in batch]),
+                rows=np.zeros_like(outputs),
             )
-        tries += [(i, region, row, sign, chosen) for row, chosen in starts for sign in (1, -1)]
-    owners, own_regions, rows, signs, plans = (np.asarray(x) for x in zip(*tries, strict=True))
-    chosen = plans.T
+            sweeper = Sweeper(self._propagators, self.limits, choices, lengths)
+            distances = sweeper.improve(tries, sweeps)
+            for (g, t), distance in np.ndenumerate(distances):
+                values = choices[g, tries.chosen[:, g, t]]
+                history = History(float(distance), lengths, tries.inputs[:, g, t].T, values.T)
+                found.append(_Best(history, int(outputs[g, t]), int(tries.rows[g, t])))
+        return found
 
-    # There are many local maxima. So all tries get a few sweeps, and only the best go on.
-    for sweeps, kept in _ROUNDS:
-        distances, inputs = _sweeps(options, limits, own_regions, rows, signs, chosen, sweeps)
-        ranked = np.argsort(-distances, kind="stable")
-        best = np.concatenate([ranked[owners[ranked] == i][:kept] for i in range(len(targets))])
-        owners = owners[best]
-        own_regions = own_regions[best]
-        rows = rows[best]
-        signs = signs[best]
-        chosen = chosen[:, best]
-        inputs = inputs[:, :, best]
-    return [
-        History(
-            _largest_distance(options, region, lengths, chosen[:, i], inputs[:, :, i]),
-            lengths,
-            inputs[:, :, i].T,
-            choices[chosen[:, i]].T,
-        )
-        for i, region in enumerate(own_regions)
-    ]
+    def _batches(self, groups: list[_Group]) -> Iterator[list[_Group]]:
+        """Sweeping groups together is faster, as long as their matrices fit in memory."""
+        k = max((len(group.choices) for group in groups), default=1)
+        count = max(1, self._propagators.capacity // k)
+        return (groups[first : first + count] for first in range(0, len(groups), count))
+
+    def measured(self, best: Sequence[_Best]) -> list[History]:
+        """Keep the parameters of each history, and find its worst inputs and its distance.
+
+        The adjoint runs from the short stretches to the long ones. So each set of parameters needs
+        only the latest of its squared matrices, however large the reference model is.
+        """
+        lengths = best[0].history.lengths
+        doublings: dict[tuple[float, ...], Iterator[Stretch]] = {}
+        latest: dict[tuple[float, ...], tuple[int, Stretch]] = {}
+
+        def stretch_of(values: Array, length: int) -> Stretch:
+            key = tuple(values)
+            if key not in doublings:
+                doublings[key] = stretches(self.system, self.order, self.dt, values[None, None])
+                latest[key] = 1, next(doublings[key])
+            while latest[key][0] < length:
+                latest[key] = 2 * latest[key][0], next(doublings[key])
+            return latest[key][1]
+
+        rows = [self.system.watched(x.history.values[:, -1])[x.row] for x in best]
+        adjoints = gaps(np.array(rows), self.order)[:, None, None]
+        effects = np.empty((len(best), len(lengths), len(self.limits.centre)))
+        for s in reversed(range(len(lengths))):
+            for i, each in enumerate(best):
+                stretch = stretch_of(each.history.values[:, s], lengths[s])
+                effects[i, s] = adjoints[i, 0, 0] @ stretch.B[0, 0]
+                adjoints[i] = stretch.backwards(adjoints[i])[0]
+
+        found = []
+        for each, own in zip(best, effects, strict=True):
+            signed = np.copysign(1, own.sum(axis=0) @ self.limits.centre) * own
+            distance = float(most(signed, self.limits).sum())
+            inputs = worst_inputs(signed, self.limits).T
+            found.append(History(distance, lengths, inputs, each.history.values))
+        return found
 
 
-def _largest_distance(
-    options: Sequence[_Choice], region: slice, lengths: Indices, chosen: Indices, inputs: Array
-) -> float:
-    """Follow a history. Soon after a jump, some node may be further off than any at the end."""
-    state = np.zeros(len(options[0].shapes))
-    largest = 0.0
-    for s, option in enumerate(options[i] for i in chosen):
-        steps = np.unique(np.geomspace(1, lengths[s], _LOOKS).round())
-        steady = option.gains @ inputs[s]
-        kept = option.keep[:, -1:] ** steps  # the last stretch is a single step
-        states = option.shapes @ (
-            steady[:, None] + kept * (option.inverse @ state - steady)[:, None]
-        )
-        state = states[:, -1]
-        largest = max(largest, np.abs(option.rows[region] @ states).max())
-    return largest
+def _best_of(found: list[_Best], count: int) -> list[_Best]:
+    """For one output after another, the best few whose distances differ."""
+    kept: dict[int, list[_Best]] = {}
+    for each in sorted(found, key=lambda x: (x.output, -x.history.distance)):
+        better = kept.setdefault(each.output, [])
+        is_new = not better or _SMALL_GAIN * each.history.distance < better[-1].history.distance
+        if is_new and len(better) < count:
+            better.append(each)
+    return [each for better in kept.values() for each in better]
 
 
-def _single_jumps(
-    options: Sequence[_Choice], limits: Limits, lengths: Indices
-) -> list[tuple[Array, int, int]]:
-    """Jump from the steady state of one choice to another, under constant inputs at their worst.
+def _alone(history: History, output: int) -> _Group:
+    """One try, which chooses among the parameters that this history has."""
+    choices, chosen = np.unique(history.values.T, axis=0, return_inverse=True)
+    inputs = history.inputs.T[:, None]
+    return _Group(choices, chosen.reshape(-1, 1), inputs, np.array([output]), np.zeros(1))
 
-    For each two choices, give each row's final distance (r, S) for a jump before each stretch.
+
+def _with_neighbours(box: Box, best: _Best, rng: np.random.Generator) -> _Group:
+    """The history, and copies that are faster and slower, with some more choices.
+
+    Each new choice is that of a random stretch, with one parameter moved: to the other end of its
+    range, to anywhere in it, or a little.
     """
-    found = []
-    some = slice(len(lengths) - 1, None, -3)
-    for (i, before), (j, after) in itertools.permutations(enumerate(options), 2):
-        kept = np.cumprod(after.keep[:, ::-1], axis=1)[:, ::-1][:, some]
-        away = after.inverse @ (before.shapes @ before.gains) - after.gains
-        ends = np.tensordot(
-            after.shapes, after.gains[:, None] + away[:, None] * kept[:, :, None], 1
-        )
-        gaps = np.tensordot(after.rows, ends, 1)
-        harm = np.zeros((len(after.rows), len(lengths)))
-        harm[:, some] = np.abs(gaps @ limits.centre) + np.abs(gaps) @ limits.radius
-        found.append((harm, i, j))
-    return found
+    group = _alone(best.history, best.output)
+    size = len(group.chosen)
+    count = min(_NEIGHBOURS, 4 * box.changes.sum())
+    shares = box.shares(best.history.values.T[rng.integers(size, size=count)])
+    kinds = [shares < 0.5, rng.random(shares.shape), shares + rng.normal(0, 0.15, shares.shape)]
+    moved = np.clip(np.choose(rng.integers(3, size=shares.shape), kinds), 0, 1)
+    is_moved = rng.choice(np.flatnonzero(box.changes), (count, 1)) == np.arange(len(box.low))
+    new = np.where(box.changes, box.values(np.where(is_moved, moved, shares)), group.choices[0])
+    shifts = np.array([0, -1, 1, -2, 2, -4, 4, 8])
+    places = np.clip(np.arange(size)[:, None] + shifts, 0, size - 1)
+    return _Group(
+        choices=np.vstack([group.choices, new]),
+        chosen=group.chosen[places, 0],
+        inputs=group.inputs[places, 0],
+        outputs=group.outputs.repeat(len(shifts)),
+        signs=np.zeros(len(shifts)),
+    )
 
 
-def _sweeps(
-    options: Sequence[_Choice],
-    limits: Limits,
-    regions: Iterable[slice],
-    rows: NDArray[Any],
-    signs: Array,
-    chosen: Indices,
-    most: int,
-) -> tuple[Array, Array]:
-    """Improve T histories, whose choices are `chosen` (S, T). Return distances and inputs."""
-    (size, stretches) = options[0].keep.shape
-    tries = np.arange(len(rows))
-    distances = np.zeros(len(rows))
-    inputs = np.empty((stretches, len(limits.centre), len(rows)))
-    for _ in range(most):
-        # Backwards: the weights of the state after each stretch, in the final distance.
-        adjoints = np.empty((stretches, size, len(rows)))
-        adjoints[-1] = (
-            np.transpose([options[i].rows[row] for i, row in zip(chosen[-1], rows, strict=True)])
-            * signs
-        )
-        for s in range(stretches - 1, 0, -1):
-            for i in np.unique(chosen[s]):
-                own = chosen[s] == i
-                option = options[i]
-                modal = option.shapes.T @ adjoints[s][:, own]
-                adjoints[s - 1][:, own] = option.inverse.T @ (option.keep[:, s, None] * modal)
+def _with_other_constants(box: Box, best: _Best, rng: np.random.Generator) -> Iterator[_Group]:
+    """The history with one of its constant parameters moved, in each of several ways."""
+    group = _alone(best.history, best.output)
+    shares = box.shares(group.choices[0])
+    for i in np.flatnonzero(~box.changes & (box.high > box.low)):
+        step = rng.uniform(0.04, 0.15)
+        places = [0, 1, *(np.arange(2) + rng.random()) / 2, shares[i] - step, shares[i] + step]
+        for place in set(np.clip(places, 0, 1)) - {shares[i]}:
+            choices = group.choices.copy()
+            choices[:, i] = box.values(np.full(len(shares), place))[i]
+            yield group._replace(choices=choices)
 
-        # Forwards: the best inputs for each choice, and then the best choice.
-        state = np.zeros((size, len(rows)))
-        for s in range(stretches):
-            ends = []
-            loads = []
-            scores = []
-            for option in options:
-                adjoint = adjoints[s] if s < stretches - 1 else option.rows[rows].T * signs
-                modal = option.shapes.T @ adjoint
-                keep = option.keep[:, s, None]
-                effects = option.gains.T @ ((1 - keep) * modal)
-                loads.append(limits.centre[:, None] + limits.radius[:, None] * np.sign(effects))
-                ends.append(
-                    keep * (option.inverse @ state) + (1 - keep) * (option.gains @ loads[-1])
-                )
-                scores.append(np.vecdot(modal.T, ends[-1].T))
-            chosen[s] = np.argmax(scores, axis=0)
-            inputs[s] = np.array(loads)[chosen[s], :, tries].T
-            for i in np.unique(chosen[s]):
-                state[:, chosen[s] == i] = options[i].shapes @ ends[i][:, chosen[s] == i]
 
-        before = distances
-        distances = distances.copy()
-        for j, region in enumerate(regions):  # another node of the region may be further off
-            found = signs[j] * options[chosen[-1, j]].rows[region] @ state[:, j]
-            rows[j] = region.start + found.argmax()
-            distances[j] = found.max()
-        if (distances <= before + (_SMALL_GAIN - 1) * distances.max()).all():
-            break
-    return distances, inputs
+def _finer(history: History) -> History:
+    """The same history, with each stretch of several steps cut in two."""
+    parts = np.minimum(history.lengths, 2)
+    return History(
+        history.distance,
+        (history.lengths // parts).repeat(parts),
+        history.inputs.repeat(parts, axis=1),
+        history.values.repeat(parts, axis=1),
+    )

@@ -1,7 +1,11 @@
-"""The worst case of a network over all inputs and all parameters within their ranges."""
+"""The worst case of a network over all inputs and all parameters within their ranges.
+
+At each set of constant parameters, `worst.py` proves a bound. The worst set, and the worst history
+of parameters that change, are only found by searches. A search can only find too little, so each
+figure gets an allowance for what it may have missed.
+"""
 
 from collections.abc import Callable
-from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -10,23 +14,30 @@ from rom.bounds import Limits
 from rom.core.numerics import only_numpys_threads
 from rom.core.problems import Array, Indices
 
-from .histories import History, worst_histories
+from .histories import History, constant_histories, worst_histories
 from .margin import EnergyMargin
 from .search import Box, search
 from .system import GalerkinModel, combined
 from .worst import Pair, WorstAtValues
 
-_MOST_CORNERS = 8  # that a history chooses among
+# The allowances, as factors. tests/benchmarks/test_rival.py tries to beat them.
+CONSTANT_ALLOWANCE = 1.02
+CHANGING_ALLOWANCE = 1.1
 
 
 class Promise(NamedTuple):
-    """What the searches found, for each output; or for all nodes, if there is no output."""
+    """What the searches found, with their allowances, for each output or else for all nodes."""
 
     error: Array  # (q,): with constant parameters
     changing: Array  # (q,)
     values: Array  # (q, d): the worst constant parameters
     rows: Indices  # (q,): the worst row of `GalerkinModel.watched` there
     relative_error: float  # the largest error over the largest change, at the same parameters
+
+
+def allowance_for(box: Box) -> float:
+    """The factor on the error at the worst constant parameters. One set alone needs no search."""
+    return CONSTANT_ALLOWANCE if (box.high > box.low).any() else 1.0
 
 
 @only_numpys_threads()
@@ -49,69 +60,61 @@ def certify(
     def judged(values: Array, proved: bool) -> tuple[WorstAtValues, Array]:
         """The worst case; and its errors, followed by the relative one."""
         pair = Pair(system, margin, values, limits, dt)
-        on_try(pair, worst := pair.worst_case(order, proved=proved))
+        worst = pair.worst_case(order, proved=proved)
+        on_try(pair, worst)
         change = pair.largest_change(combined(direct, values))
-        return worst, np.append(worst.error, worst.error.max() / (change or np.inf))
+        relative = worst.error.max() / change if change else 0.0
+        return worst, np.append(worst.error, relative)
 
-    box = box.fitted_to(system)
-    found = search(lambda x: judged(x, False)[1], box, seed) if len(box.low) else np.empty((1, 0))
-    candidates = np.unique(found, axis=0) if len(box.low) else found
+    candidates = box.low[None]
+    if (box.high > box.low).any():
+        found = search(lambda values: judged(values, False)[1], box.fitted_to(system), seed)
+        candidates = np.unique(found, axis=0)
     cases, errors = zip(*(judged(values, True) for values in candidates), strict=True)
-    *error, relative = np.max(errors, axis=0)
+    largest = allowance_for(box) * np.max(errors, axis=0)
     worst = np.argmax(errors, axis=0)[:-1]
-    rows = np.array([cases[k].rows[i] for i, k in enumerate(worst)])
-    promise = Promise(np.array(error), np.array(error), candidates[worst], rows, float(relative))
-    return promise if dt is None else with_changing(promise, system, margin, order, limits, box, dt)
+    promise = Promise(
+        error=largest[:-1],
+        changing=largest[:-1],
+        values=candidates[worst],
+        rows=np.array([cases[k].rows[i] for i, k in enumerate(worst)]),
+        relative_error=float(largest[-1]),
+    )
+    if dt is None or not box.changes.any():
+        return promise
+    worst_found = histories(system, order, limits, box, dt, promise)
+    return with_changing(promise, worst_found, system, margin, limits, dt)
 
 
 def with_changing(
     promise: Promise,
+    found: list[History],
     system: GalerkinModel,
     margin: EnergyMargin,
-    order: int,
     limits: Limits,
-    box: Box,
     dt: float,
 ) -> Promise:
-    """Add the worst that a search finds with parameters that change, if any may."""
-    if not box.changes.any():
-        return promise
-    distances = [x.distance for x in histories(system, order, limits, box, dt, promise)]
+    """Add the figure for parameters that change, from the worst history of each output.
+
+    Their distances are from the reference model. For its own error we add its margin at the worst
+    constant parameters, since the one that is proved for changing parameters is far from sharp.
+    """
+    distances = np.array([history.distance for history in found])
     pairs = (Pair(system, margin, x, limits, dt) for x in np.unique(promise.values, axis=0))
-    margins = np.max([pair.worst_case(order).margin for pair in pairs], axis=0)
-    return promise._replace(changing=np.maximum(promise.error, distances + margins))
+    margins = np.max([pair.margins() for pair in pairs], axis=0)
+    changing = CHANGING_ALLOWANCE * distances + margins
+    return promise._replace(changing=np.maximum(promise.error, changing))
 
 
+@only_numpys_threads()
 def histories(
     system: GalerkinModel, order: int, limits: Limits, box: Box, dt: float, promise: Promise
 ) -> list[History]:
     """The worst history that the search finds for each output.
 
-    Parameters that cannot change stay at that output's worst values. The others choose among
-    those, the middle of their ranges, and corners.
+    If no parameter may change, it has the worst inputs at that output's worst parameters.
     """
-    groups: dict[tuple[float, ...], list[int]] = {}
-    for output, values in enumerate(promise.values):
-        groups.setdefault(tuple(values[~box.changes]), []).append(output)
-    found: dict[int, History] = {}
-    for outputs in groups.values():
-        own = promise.values[outputs]
-        free = replace(
-            box,
-            low=np.where(box.changes, box.low, own[0]),
-            high=np.where(box.changes, box.high, own[0]),
-        )
-        corners = free.corners
-        corners = corners[
-            np.unique(np.linspace(0, len(corners) - 1, _MOST_CORNERS).round().astype(int))
-        ]
-        choices = [
-            *dict.fromkeys(
-                map(tuple, [*corners[:-1], free.values(np.full(len(box.low), 0.5)), *own])
-            )
-        ]
-        choices = [x for x in choices if x != tuple(corners[-1])] + [tuple(corners[-1])]
-        targets = [(i, promise.rows[i], choices.index(tuple(promise.values[i]))) for i in outputs]
-        results = worst_histories(system, order, limits, dt, np.array(choices), targets)
-        found |= dict(zip(outputs, results, strict=True))
-    return [found[output] for output in range(len(promise.values))]
+    if not box.changes.any():
+        return constant_histories(system, order, limits, dt, promise.values, promise.rows)
+    box = box.fitted_to(system)
+    return worst_histories(system, order, limits, dt, box, promise.values, promise.rows)

@@ -24,7 +24,7 @@ def weights(values: Array) -> Array:
 
 def combined(terms: Array, values: Array) -> Array:
     """The sum of `terms` (d + 1, …) at the parameters' `values` (d,)."""
-    return np.tensordot(weights(values), terms, 1)
+    return (weights(values) @ terms.reshape(len(terms), -1)).reshape(terms.shape[1:])
 
 
 class Modes(NamedTuple):

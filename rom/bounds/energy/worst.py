@@ -61,7 +61,7 @@ class Pair:
     @cached_property
     def edges(self) -> Array:
         """The windows in time. The modes of a leading block lie between those of the whole."""
-        return edges_for(self.modes.rates(self.dt), self.dt)
+        return edges_for(self._rates, self.dt)
 
     def beside(self, system: GalerkinModel, margin: EnergyMargin, directions: Array) -> "Pair":
         """The same for `system` and `margin`, on the basis `U directions`. It keeps its modes."""
@@ -76,48 +76,49 @@ class Pair:
 
     def largest_change(self, direct: Array) -> float:
         """How far constant inputs move any output. `direct` (q, c) is what they do at once."""
-        rows = self.system.watched(self.values)
-        modes = self.modes
-        steady = rows @ (modes.shapes @ modes.gains)
-        steady[: len(direct)] += direct
-        centre = self.limits.centre.copy()
-        radius = self.limits.radius
-        at_start = np.zeros(len(rows))
-        at_start[: len(direct)] = direct[:, -1] * centre[-1]
-        middle = steady @ centre - at_start
-        spread = np.abs(steady) @ radius
+        q = len(direct)
+        steady = self._watched @ (self.modes.shapes @ self.modes.gains)
+        steady[:q] += direct
+        middle = steady @ self.limits.centre
+        middle[:q] -= direct[:, -1] * self.limits.centre[-1]  # the outputs at the start
+        spread = np.abs(steady) @ self.limits.radius
         changes = np.abs(middle) + spread
         for output, sign, nodes in self.system.extremes:  # the node that is the extreme counts
-            region = slice(len(direct) + nodes.start, len(direct) + nodes.stop)
-            ends = [(sign * middle[region] + side * spread[region]).max() for side in (1, -1)]
+            region = slice(q + nodes.start, q + nodes.stop)
+            highest = (sign * middle[region] + spread[region]).max()
+            lowest = (sign * middle[region] - spread[region]).max()
             changes[region] = 0
-            changes[output] = max(ends[0], -ends[1])
+            changes[output] = max(highest, -lowest)
         return float(changes.max())
 
     def worst_case(self, order: int, *, proved: bool = False) -> WorstAtValues:
         """The worst case of the model of this order."""
         distances = self._distances(order, proved)
         worst = np.array([x.start + distances[x].argmax() for x in self.system.regions])
-        return WorstAtValues(distances[worst], self._margins(proved), worst)
+        return WorstAtValues(distances[worst], self.margins(proved=proved), worst)
 
     def distance(self, order: int) -> Array:
         """Only the sampled distance of each output between the two models."""
         distances = self._distances(order, proved=False)
         return np.array([distances[region].max() for region in self.system.regions])
 
-    def _distances(self, order: int, proved: bool) -> Array:
-        small = self.system.leading(order).modes(self.values)
-        watched = self.system.watched(self.values)
-        rates = np.concatenate([self.modes.rates(self.dt), small.rates(self.dt)])
-        gains = np.vstack([self._gains(self.modes), -self._gains(small)])
-        distances = np.empty(len(watched))
-        for first in range(0, len(watched), _ROWS_AT_ONCE):
-            rows = watched[first : first + _ROWS_AT_ONCE]
-            shapes = np.hstack([rows @ self.modes.shapes, rows[:, :order] @ small.shapes])
-            distances[first : first + _ROWS_AT_ONCE] = self._reach(
-                Curves(shapes, gains, rates), proved
-            )
-        return distances
+    def margins(self, *, proved: bool = False) -> Array:
+        """Only the reference model's margin in each output."""
+        modes = self.modes
+        largest = self.limits.largest  # |cⱼ| + rⱼ
+        residual = combined(self.margin.residual, self.values)
+        on_states = residual[:, : self.system.size]
+        on_inputs = residual[:, self.system.size :]
+        curves = Curves(on_states @ modes.shapes, modes.gains, self._rates, on_inputs)
+        if proved:
+            travelled = variation(curves, self.edges, self.dt, as_vector=True)[0]
+        else:
+            travelled = np.linalg.norm(curves.moves(self.edges), axis=0)
+        largest_residual = travelled.sum(axis=1) @ largest + self.round_off(largest)
+        norms = self.margin.norms_at(self.values)
+        of_outputs = norms[1:] if len(norms) > 1 else norms
+        rungs = len(self.margin.ladder(self.values, self.dt))
+        return of_outputs * np.sqrt(rungs) * largest_residual
 
     def round_off(self, largest: Array) -> float:
         """The most that round-off adds to the residual, under inputs up to `largest` (c,)."""
@@ -127,32 +128,42 @@ class Pair:
         products = self.system.products(values, np.sqrt(self.modes.times @ modes**2))
         return float(self.margin.round_off(values, state, largest[:, None], products)[0])
 
-    def _gains(self, modes: Modes) -> Array:
-        """The gains of all centres together, and then those of each radius."""
-        varied = np.flatnonzero(self.limits.radius)
-        radii = modes.gains[:, varied] * self.limits.radius[varied]
-        return np.column_stack([modes.gains @ self.limits.centre, radii])
+    @cached_property
+    def _rates(self) -> Array:
+        return self.modes.rates(self.dt)
+
+    @cached_property
+    def _watched(self) -> Array:
+        return self.system.watched(self.values)
+
+    def _distances(self, order: int, proved: bool) -> Array:
+        """The largest distance between the two models, in each watched row."""
+        small = self.system.leading(order).modes(self.values)
+        rates = np.concatenate([self._rates, small.rates(self.dt)])
+        gains = self._scaled(np.concatenate([self.modes.gains, -small.gains]))
+        distances = np.empty(len(self._watched))
+        for first in range(0, len(distances), _ROWS_AT_ONCE):
+            some = slice(first, first + _ROWS_AT_ONCE)
+            rows = self._watched[some]
+            on_modes = np.hstack([rows @ self.modes.shapes, rows[:, :order] @ small.shapes])
+            distances[some] = self._reach(Curves(on_modes, gains, rates), proved)
+        return distances
+
+    def _scaled(self, gains: Array) -> Array:
+        """The gains of `Σⱼ cⱼ Sⱼ`, and then those of each `rⱼ Sⱼ`."""
+        c = self.limits.centre
+        r = self.limits.radius
+        return np.column_stack([gains @ c, gains[:, r > 0] * r[r > 0]])
 
     def _reach(self, curves: Curves, proved: bool) -> Array:
+        """Bound `|Σⱼ cⱼ Sⱼ(t)| + Σⱼ rⱼ Vⱼ(t)` over all t, from the curves that `_scaled` lists."""
         moves = curves.moves(self.edges)
-        paths = variation(curves, self.edges, self.dt) if proved else np.abs(moves)
-        # Within a window, a curve strays from its two ends by at most half its path.
-        ends = np.abs(np.cumsum(np.pad(moves[:, 0], ((0, 0), (1, 0))), axis=1))
-        centred = np.maximum(ends[:, 1:], (ends[:, :-1] + ends[:, 1:] + paths[:, 0]) / 2)
+        travelled = variation(curves, self.edges, self.dt) if proved else np.abs(moves)
+        # Within a window, |Σⱼ cⱼ Sⱼ| exceeds the mean of its two ends by at most half its path.
+        after = np.cumsum(moves[:, 0], axis=1)
+        before = after - moves[:, 0]
+        within = (np.abs(before) + np.abs(after) + travelled[:, 0]) / 2
+        sum_c_S = np.maximum(np.abs(after), within)
+        sum_r_V = np.cumsum(travelled[:, 1:].sum(axis=1), axis=1)
         round_off = EVALUATION * np.abs(curves.rows) @ np.abs(curves.gains).sum(axis=1)
-        return (centred + np.cumsum(paths[:, 1:].sum(axis=1), axis=1)).max(axis=1) + round_off
-
-    def _margins(self, proved: bool) -> Array:
-        modes = self.modes
-        margin = self.margin
-        largest = self.limits.largest
-        on_states, on_inputs = np.hsplit(combined(margin.residual, self.values), [len(modes.times)])
-        curves = Curves(on_states @ modes.shapes, modes.gains, modes.rates(self.dt), on_inputs)
-        if proved:
-            paths = variation(curves, self.edges, self.dt, as_vector=True)[0]
-        else:
-            paths = np.linalg.norm(curves.moves(self.edges), axis=0)
-        residual = paths.sum(axis=1) @ largest + self.round_off(largest)
-        norms = margin.norms_at(self.values)
-        rungs = len(margin.ladder(self.values, self.dt))
-        return (norms[1:] if len(norms) > 1 else norms) * np.sqrt(rungs) * residual
+        return (sum_c_S + sum_r_V).max(axis=1) + round_off

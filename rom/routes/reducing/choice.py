@@ -5,40 +5,53 @@ from collections.abc import Callable, Sequence
 import numpy as np
 from scipy.linalg import solve_triangular
 
-from rom.bounds.energy import Pair, combined
-from rom.core.numerics import triangle
+from rom.bounds.energy import GalerkinModel, History, Pair, combined
 from rom.core.problems import Array
 
-# The weight of a jump of the parameters beside a step of the inputs. On the battery, it makes the
-# errors with constant and with changing parameters about equal.
-_JUMP = 0.25
+
+def step_snapshots(pair: Pair) -> Array:
+    """What the step responses do in each window of time, (m, k), at the sizes of the inputs."""
+    limits = pair.limits
+    gains = pair.modes.gains
+    is_varied = limits.radius > 0
+    of_centre = gains @ limits.centre / np.sqrt(len(limits.centre))
+    return _moves(
+        pair, np.column_stack([gains[:, is_varied] * limits.radius[is_varied], of_centre])
+    )
 
 
-def sorted_directions(pairs: Sequence[Pair], allowed: Array, before: Sequence[Pair]) -> Array:
+def jump_snapshots(pair: Pair, before: Pair) -> Array:
+    """The same for a jump to this pair's parameters, from the steady states at those `before`."""
+    return _moves(pair, (pair.start_from(before) - pair.modes.gains) * pair.limits.largest)
+
+
+def _moves(pair: Pair, amplitudes: Array) -> Array:
+    """How the states move in each window, while modes with these `amplitudes` (m, k) fade."""
+    modes = pair.modes
+    fading = np.diff(np.exp(-np.outer(modes.rates(pair.dt), pair.edges)))
+    return modes.shapes @ (amplitudes[:, :, None] * fading[:, None, :]).reshape(len(fading), -1)
+
+
+def history_snapshots(system: GalerkinModel, history: History, dt: float) -> Array:
+    """What the states do in each stretch of a history, (m, S). One long step for each will do."""
+    states = [np.zeros(system.size)]
+    for length, u, values in zip(history.lengths, history.inputs.T, history.values.T, strict=True):
+        time = dt * length
+        left = np.eye(system.size) + time * combined(system.stiffness, values)
+        right = states[-1] + time * combined(system.loads, values) @ u
+        states.append(np.linalg.solve(left, right))
+    return np.diff(states, axis=0).T
+
+
+def sorted_directions(pairs: Sequence[Pair], factor: Array) -> Array:
     """An orthogonal matrix (m, m) whose leading columns make good small models.
 
-    The first column is the uniform field. The others are the POD, in the norm of K, of what the
-    step responses do in each window of time. Each of `pairs` counts by the error `allowed` there.
-    If each has other parameters from `before`, the response to that jump counts too.
+    The first column is the uniform field. The others are the POD of the rows of `factor` (k, m), in
+    the norm of K at the median of the pairs' parameters.
     """
     system = pairs[0].system
-    limits = pairs[0].limits
-    factor = np.empty((0, system.size))
-    for k, pair in enumerate(pairs):
-        modes = pair.modes
-        centre = modes.gains @ limits.centre / np.sqrt(len(limits.centre))
-        gains = np.column_stack(
-            [modes.gains[:, limits.radius > 0] * limits.radius[limits.radius > 0], centre]
-        )
-        if before:
-            jump = (pair.start_from(before[k]) - modes.gains) * limits.largest
-            gains = np.hstack([gains, _JUMP * jump])
-        moves = np.diff(np.exp(-np.outer(modes.rates(pair.dt), pair.edges)))
-        snapshots = modes.shapes @ (gains[:, :, None] * moves[:, None, :]).reshape(system.size, -1)
-        factor = triangle(factor, snapshots.T / allowed[k])
-
-    # Without its first row and column, the Cholesky factor measures what a uniform field leaves.
     middle = np.median([pair.values for pair in pairs], axis=0)
+    # Without its first row and column, the Cholesky factor measures what a uniform field leaves.
     root = np.linalg.cholesky(combined(system.stiffness, middle)).T[1:, 1:]
     directions = np.eye(system.size)
     if system.size > 1:
@@ -50,10 +63,15 @@ def sorted_directions(pairs: Sequence[Pair], allowed: Array, before: Sequence[Pa
 def lowest_order(is_enough: Callable[[int], bool], least: int, most: int) -> int:
     """Find it by doubling and bisection, as if errors only fell with the order; else `most`."""
     step = 1
-    while (high := min(least + step - 1, most)) < most and not is_enough(high):
+    high = min(least, most)
+    while high < most and not is_enough(high):
         least = high + 1
-        step = 2 * step
+        step *= 2
+        high = min(least + step - 1, most)
     while least < high:
         middle = (least + high) // 2
-        least, high = (least, middle) if is_enough(middle) else (middle + 1, high)
+        if is_enough(middle):
+            high = middle
+        else:
+            least = middle + 1
     return high

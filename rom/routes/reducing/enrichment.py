@@ -79,16 +79,19 @@ def grow(
     """Grow until the corners are served, and then until fresh random parameters are too."""
 
     def drawn(values: Array) -> _Case:
-        before = np.where(box.changes, box.high if (values < box.high).any() else box.low, values)
+        """A jump to these parameters, from the high end or from a random corner."""
+        origin = box.high if (values < box.high).any() else box.low
         if rng.random() < 0.5:
-            before = np.where(box.changes, rng.choice(box.corners), values)
-        return _Case(values, before if box.changes.any() else None)
+            origin = rng.choice(corners)
+        return _Case(values, np.where(box.changes, origin, values) if box.changes.any() else None)
 
-    cases = [drawn(x) for x in rng.permutation(box.corners)[:_MOST_CORNERS]]
-    cases += [_Case(box.high, np.where(box.changes, box.low, box.high))] * bool(box.changes.any())
+    d = len(box.low)
+    corners = box.corners
+    cases = [drawn(x) for x in rng.permutation(corners)[:_MOST_CORNERS]]
+    if box.changes.any():
+        cases.append(_Case(box.high, np.where(box.changes, box.low, box.high)))
     while True:
         size = space.size
-        d = len(box.low)
         cases += [drawn(box.values(rng.random(d))) for _ in range(3 * min(d, 3))]
         _serve_all(space, cases, lambda case: _need(space, case, limits, dt, allowed), bar)
         if space.size == size or not d:
@@ -132,11 +135,12 @@ def _serve_all(
     excesses = np.array([need_of(case).excess for case in cases])
     while excesses.max() > 1 and space.size < _MOST_VECTORS:
         worst = int(excesses.argmax())
-        excesses[worst] = (need := need_of(cases[worst])).excess
+        need = need_of(cases[worst])
+        excesses[worst] = need.excess
         if need.excess > max(1, excesses.max() / 2):
             before = space.size
             need = _serve(space, cases[worst], need, need_of)
-            excesses[worst] = need.excess * (space.size > before)
+            excesses[worst] = need.excess if space.size > before else 0
             bar.advance(space.size - before)
 
 

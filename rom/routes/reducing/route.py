@@ -12,12 +12,15 @@ from rom.bounds import Limits
 from rom.bounds.energy import (
     Box,
     EnergyCertificate,
+    History,
     Pair,
     Parts,
     Promise,
     WorstAtValues,
+    allowance_for,
     box_of,
     certify,
+    histories,
     limits_of,
     with_changing,
 )
@@ -26,6 +29,7 @@ from rom.core.problems import Array, Indices, Input, Labels, Problem, conduction
 from rom.core.progress import Progress
 from rom.core.queries import CertificationError
 from rom.core.ranges import Ranges, has_ranges, narrowed, with_ranges
+from rom.core.text import plainly_rounded_up, spaced
 from rom.model import Evidence, Network, Report, metadata_of
 
 from ..description import describe
@@ -44,6 +48,7 @@ _SMALLEST_SHARE = 1e-4  # of the largest error: a smaller one need not be bounde
 _MOST_ROUNDS = 4
 _MOST_SEARCHES = 3
 _MOST_CORNERS = 16
+_FAR_WORSE = 3.0  # the factor by which jumps must raise an error, for a warning
 
 
 @only_numpys_threads()
@@ -67,10 +72,11 @@ def reduce(
         A mesh or symmetric matrices, with backward Euler. It need not have parameters.
     max_error : float or mapping by output, optional
         Take the smallest model whose guarantee is at most this, in each output's unit, with
-        constant parameters and with changing ones.
+        constant parameters and with changing ones. The worst of both are found by searches.
     tol : float, optional
         Take the smallest model whose guarantee is at most this fraction of the largest change of
-        any output, at the same constant parameters. The default is 1e-3.
+        any output, at the same constant parameters. The default is 1e-3. It warns if
+        parameters that change during a run can make an error over three times as large.
     order : int, optional
         Take the model with this many states.
     ranges : mapping from a name to (low, high), optional
@@ -132,18 +138,20 @@ def reduce(
         bar.begin("growing the reference model", unit="vectors")
         _grow_enough(space, task, rng, bar)
         grow_for_impedances(space, labels, bar)
-        for is_last in [False] * (_MOST_SEARCHES - 1) + [True]:
+        for searches in range(1, _MOST_SEARCHES + 1):
             bar.begin("measuring its residual")
             parts, likely = _sorted_parts(space, task, outputs.nodes)
             stiffest = body.stiffest(box.high)
             chosen, promise = _certified_order(parts, task, likely, labels, seed, bar, stiffest)
+            is_last = searches == _MOST_SEARCHES
             if is_last or not _grow_where_loose(space, task, parts, chosen, promise, bar):
                 break
-        if not task.covers_jumps:
+        if box.changes.any() and not task.covers_jumps:
             bar.begin("searching the worst changes of the parameters")
-            promise = with_changing(
-                promise, parts.system, parts.margin, chosen, limits, box, task.dt
-            )
+            found = histories(parts.system, chosen, limits, box, task.dt, promise)
+            promise = with_changing(promise, found, parts.system, parts.margin, limits, task.dt)
+    if goal.max_error is None and not goal.order:
+        _warn_of_jumps(promise, labels, box)
 
     report = Report(
         n_states=described.n_states,
@@ -215,7 +223,8 @@ def _grow_enough(space: Space, task: Task, rng: np.random.Generator, bar: Progre
         grow(space, task.box, task.limits, task.dt, allowed, rng, bar)
         if space.size == size or size > 2 * order:  # a little more will not move the errors
             break
-    while (missing := (task.goal.order or 0) - space.size) > 0:  # the responses span too little
+    while task.goal.order and space.size < task.goal.order:  # the responses span too little
+        missing = task.goal.order - space.size
         space.add(rng.standard_normal((space.vectors.shape[1], missing)))
 
 
@@ -223,7 +232,7 @@ def _sorted_parts(space: Space, task: Task, nodes: Indices) -> tuple[Parts, int]
     """The reference model with its true margin, sorted; and an order that about meets the goal."""
     ports = space.body.ports
     directions, pairs, likely = task.sorted(space.system, space.margin())
-    return Parts(
+    parts = Parts(
         system=pairs[0].system,
         margin=pairs[0].margin,
         basis=space.basis() @ directions,
@@ -233,50 +242,90 @@ def _sorted_parts(space: Space, task: Task, nodes: Indices) -> tuple[Parts, int]
         rate=ports.rate,
         first=ports.first,
         pins=space.pins(directions),
-    ), likely
+    )
+    return parts, likely
 
 
 def _certified_order(
     parts: Parts, task: Task, likely: int, labels: Labels, seed: int, bar: Progress, stiffest: str
 ) -> tuple[int, Promise]:
-    """Raise the order from a likely one, until the full search agrees that it meets the goal."""
+    """Raise the order from a likely one, until the searches agree that it meets the goal.
+
+    The searches are costly. So each case that beats an order is kept, and the next order that they
+    get is the lowest one that withstands all those cases.
+    """
+    system = parts.system
     goal = task.goal
-    hardest = list[Pair]()
-    promises = {}
-    box = replace(task.box, changes=task.box.changes & task.covers_jumps)
+    constant = replace(task.box, changes=np.zeros_like(task.box.changes))
+    hard_pairs: list[Pair] = []
+    hard_histories: list[list[History]] = []
+
+    def misses_goal(pair: Pair, worst: WorstAtValues) -> bool:
+        return bool((allowance_for(task.box) * worst.error > task.allowed(pair)).any())
+
+    def withstands(order: int) -> bool:
+        if any(misses_goal(x, x.worst_case(order, proved=True)) for x in reversed(hard_pairs)):
+            return False
+        return all(task.is_enough_for(known, system, order) for known in reversed(hard_histories))
 
     def search(order: int, may_give_up: bool) -> Promise:
         def on_try(pair: Pair, worst: WorstAtValues) -> None:
             bar.advance()
-            if may_give_up and (worst.error > task.allowed(pair)).any():
-                hardest.insert(0, pair)
+            if may_give_up and misses_goal(pair, worst):
+                hard_pairs.append(pair)
                 raise _MissedError
 
         bar.begin(f"searching the worst case of order {order}", unit="trials")
-        for pair in hardest[:] if may_give_up else ():  # where a lower order has missed the goal
-            on_try(pair, pair.worst_case(order, proved=True))
-        return certify(
-            parts.system, parts.margin, parts.direct, order, task.limits, box, task.dt, seed, on_try
+        promise = certify(
+            system, parts.margin, parts.direct, order, task.limits, constant, task.dt, seed, on_try
         )
+        if not task.covers_jumps:
+            return promise
+        found = histories(system, order, task.limits, task.box, task.dt, promise)
+        hard_histories.append(found)
+        return with_changing(promise, found, system, parts.margin, task.limits, task.dt)
 
-    def found(promise: Promise) -> Array:
-        return np.array([promise.relative_error]) if goal.max_error is None else promise.changing
-
-    def meets_goal(promise: Promise) -> bool:
-        return bool(all(found(promise) <= (goal.tol if goal.max_error is None else goal.max_error)))
-
-    def is_enough(order: int) -> bool:
+    order = likely
+    if goal.order:
+        return order, search(order, may_give_up=False)
+    while True:
         with suppress(_MissedError):
-            promises[order] = search(order, may_give_up=not goal.order)
-        return order in promises and meets_goal(promises[order])
+            promise = search(order, may_give_up=order < system.size)
+            if goal.max_error is None:
+                reached = np.array([promise.relative_error])
+                is_met = promise.relative_error <= goal.tol
+            else:
+                reached = promise.changing
+                is_met = bool((reached <= goal.max_error).all())
+            if is_met:
+                return order, promise
+            if order == system.size:
+                reason = out_of_reach(goal, reached, labels)
+                limit = f"round-off in the equations, whose stiffest term is {stiffest}"
+                raise CertificationError(f"{reason}. The limit is {limit}.")
+        order = lowest_order(withstands, order + 1, system.size)
 
-    order = lowest_order(is_enough, likely, parts.system.size)
-    promise = promises.get(order) or search(order, may_give_up=False)
-    if not meets_goal(promise):
-        reason = out_of_reach(goal, found(promise), labels)
-        limit = f"round-off in the equations, whose stiffest term is {stiffest}"
-        raise CertificationError(f"{reason}. The limit is {limit}.")
-    return order, promise
+
+def _warn_of_jumps(promise: Promise, labels: Labels, box: Box) -> None:
+    """`tol` refers to constant parameters. Say so, if changing ones are far worse."""
+    is_far_worse = promise.changing > _FAR_WORSE * promise.error
+    if not is_far_worse.any():
+        return
+    worst = int(np.where(is_far_worse, promise.changing, 0).argmax())
+    name = labels.outputs[worst] if labels.outputs else "a node"
+    unit = spaced(labels.error_units[worst]) if labels.outputs else ""
+    moving = " or ".join(
+        x.name for x, may in zip(labels.parameters, box.changes, strict=True) if may
+    )
+    loads = "" if has_ranges(labels) else ", for unit steps on the inputs that have no range"
+    ranges = "" if has_ranges(labels) else "give each input a range, and "
+    warnings.warn(
+        f"tol refers to constant parameters. If {moving} changes during a run, a search found that "
+        f"{name} can be off by {plainly_rounded_up(promise.changing[worst])}{unit} in place of "
+        f"{plainly_rounded_up(promise.error[worst])}{unit}{loads}. To cover that, {ranges}ask for "
+        "max_error (--max-error) instead. Or mark a parameter that never changes as constant",
+        stacklevel=4,
+    )
 
 
 def _grow_where_loose(

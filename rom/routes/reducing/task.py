@@ -1,24 +1,45 @@
 """What `reduce` is asked for, and the lowest order that meets it at a sample of parameters."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
-from functools import partial
+from functools import partial, reduce
 from typing import NamedTuple
 
 import numpy as np
 
 from rom.bounds import Limits
-from rom.bounds.energy import Box, EnergyMargin, GalerkinModel, Pair, combined, worst_histories
+from rom.bounds.energy import (
+    CHANGING_ALLOWANCE,
+    Box,
+    EnergyMargin,
+    GalerkinModel,
+    History,
+    Pair,
+    allowance_for,
+    combined,
+    distances_near,
+    rough_histories,
+)
+from rom.core.numerics import triangle
 from rom.core.problems import Array
 
 from ..selection import Goal
-from .choice import lowest_order, sorted_directions
+from .choice import (
+    history_snapshots,
+    jump_snapshots,
+    lowest_order,
+    sorted_directions,
+    step_snapshots,
+)
 
 DEFAULT_TOL = 1e-3
 _ROOM = 1.05
 # Residuals are measured in units of the allowed error, so a smaller one would overflow their
 # squares. It only guides the search: the model is judged by the goal itself.
 _LEAST_ALLOWED = 1e-100
-_AHEAD = 100  # sorted basis vectors, which are enough to judge a small model roughly
+# The weights of a single jump of the parameters, and of the worst histories, beside the steps.
+_JUMP = 0.25
+_HISTORY = 0.15
 # These two bring the package from order 36 to below 30.
 _SORTINGS = 4
 _SMALLER = 0.85
@@ -61,31 +82,73 @@ class Task:
         return np.full(len(pair.system.regions), max(tol * change, _LEAST_ALLOWED))
 
     def sorted(self, system: GalerkinModel, margin: EnergyMargin) -> Sorted:
-        """Sort the basis, and find an order that should do.
+        """Sort the basis, and find an order that should do."""
+        pairs = self.pairs(system, margin)
+        allowed = np.array([self.allowed(pair) for pair in pairs])
+        if self.covers_jumps:
+            return self._sorted_for_jumps(pairs, allowed[0])
+        return self._sorted_for_constants(pairs, allowed)
+
+    def is_enough_for(
+        self, known: list[History], system: GalerkinModel, order: int, room: float = 1.0
+    ) -> bool:
+        """Whether this order meets `max_error` near the histories that were worst for another."""
+        distances = distances_near(system, order, self.limits, self.dt, known)
+        allowed = np.inf if self.goal.max_error is None else self.goal.max_error
+        return bool((room * CHANGING_ALLOWANCE * distances <= allowed).all())
+
+    def _sorted_for_constants(self, pairs: list[Pair], allowed: Array) -> Sorted:
+        """Each of `pairs` counts by the errors `allowed` (k, q) there.
 
         The POD's norm favours some parameters over others. So we sort a few times, and each time
         give more weight to the samples at which a slightly smaller model does worst.
         """
-        pairs = self.pairs(system, margin)
-        before = []
-        if self.covers_jumps:  # to each sample from the further end of the ranges
-            box = self.box
-            is_low = self.samples < box.values(np.full(len(box.low), 0.5))
-            ends = np.where(box.changes, np.where(is_low, box.high, box.low), self.samples)
-            before = replace(self, samples=ends).pairs(system, margin)
-        allowed = np.array([self.allowed(pair) for pair in pairs])
+        factors = [triangle(step_snapshots(pair).T) for pair in pairs]
         scales = allowed.min(axis=1)
         tried = []
-        for _ in range(1 if len(pairs) == 1 or self.covers_jumps else _SORTINGS):
-            directions = sorted_directions(pairs, scales, before)
-            rotated = system.rotated(directions), margin.rotated(directions)
-            own = [pair.beside(*rotated, directions) for pair in pairs]
-            order = self._order(own)
-            smaller = order if self.goal.order else max(1, round(_SMALLER * order))
-            excesses = (np.array([pair.distance(smaller) for pair in own]) / allowed).max(axis=1)
-            tried.append(((order, excesses.max()), Sorted(directions, own, order)))
-            scales = scales / np.sqrt(np.maximum(excesses / (excesses.max() or 1), 1e-2))
+        for _ in range(1 if len(pairs) == 1 else _SORTINGS):
+            found = self._sorted_by(
+                pairs, _joined(x / y for x, y in zip(factors, scales, strict=True))
+            )
+            smaller = found.likely if self.goal.order else max(1, round(_SMALLER * found.likely))
+            distances = np.array([pair.distance(smaller) for pair in found.pairs])
+            excesses = (distances / allowed).max(axis=1)
+            tried.append(((found.likely, excesses.max()), found))
+            if excesses.any():
+                scales = scales / np.sqrt(np.maximum(excesses / excesses.max(), 1e-2))
         return min(tried, key=lambda each: each[0])[1]
+
+    def _sorted_for_jumps(self, pairs: list[Pair], allowed: Array) -> Sorted:
+        """Sort by steps and single jumps. Then add the histories that harm such a model most."""
+        box = self.box
+        system = pairs[0].system
+        further_ends = np.where(self.samples < box.middle, box.high, box.low)
+        origins = np.where(box.changes, further_ends, self.samples)
+        before = replace(self, samples=origins).pairs(system, pairs[0].margin)
+        factor = _joined(
+            np.hstack([step_snapshots(pair), _JUMP * jump_snapshots(pair, origin)]).T
+            for pair, origin in zip(pairs, before, strict=True)
+        )
+        first = self._sorted_by(pairs, factor)
+        rotated = first.pairs[0].system
+        hard = rough_histories(rotated, first.likely, self.limits, self.dt, box)
+        excesses = _ROOM * CHANGING_ALLOWANCE * np.array([x.distance for x in hard]) / allowed
+        if excesses.max() <= 1:
+            return first
+        shares = _HISTORY * np.sqrt(len(pairs)) * excesses / np.linalg.norm(excesses)
+        for share, history in zip(shares, hard, strict=True):
+            factor = triangle(factor, share * history_snapshots(system, history, self.dt).T)
+        second = self._sorted_by(pairs, factor)
+        is_enough = partial(self.is_enough_for, hard, second.pairs[0].system, room=_ROOM)
+        return second._replace(likely=lowest_order(is_enough, second.likely, system.size))
+
+    def _sorted_by(self, pairs: list[Pair], factor: Array) -> Sorted:
+        """Sort by the rows of `factor`. The order is that for constant parameters."""
+        directions = sorted_directions(pairs, factor)
+        system = pairs[0].system.rotated(directions)
+        margin = pairs[0].margin.rotated(directions)
+        rotated = [pair.beside(system, margin, directions) for pair in pairs]
+        return Sorted(directions, rotated, self._order(rotated))
 
     def _order(self, pairs: list[Pair]) -> int:
         """The lowest order whose distance from the reference model leaves room for the margin."""
@@ -93,23 +156,14 @@ class Task:
         if self.goal.order:
             return min(self.goal.order, size)
         order = 1
-        hardest = pairs[0]
         for pair in pairs:
-            own = lowest_order(partial(self._is_enough, pair), order, size)
-            if own > order:
-                order = own
-                hardest = pair
-        if not self.covers_jumps:
-            return order
-        return lowest_order(partial(self._is_enough_for_jumps, hardest), order, size)
+            order = lowest_order(partial(self._is_enough, pair, self.allowed(pair)), order, size)
+        return order
 
-    def _is_enough(self, pair: Pair, order: int) -> bool:
-        return bool((_ROOM * pair.distance(order) <= self.allowed(pair)).all())
+    def _is_enough(self, pair: Pair, allowed: Array, order: int) -> bool:
+        return bool((_ROOM * allowance_for(self.box) * pair.distance(order) <= allowed).all())
 
-    def _is_enough_for_jumps(self, pair: Pair, order: int) -> bool:
-        """A quick search, between the two ends of the ranges and beside a part of the basis."""
-        ends = np.where(self.box.changes, [self.box.low, self.box.high], pair.values)
-        targets = [(i, row, 0) for i, row in enumerate(pair.worst_case(order).rows)]
-        judge = pair.system.leading(order + _AHEAD)
-        found = worst_histories(judge, order, self.limits, self.dt, ends, targets)
-        return bool((_ROOM * np.array([x.distance for x in found]) <= self.allowed(pair)).all())
+
+def _joined(blocks: Iterable[Array]) -> Array:
+    """A triangular factor of the rows of all blocks."""
+    return reduce(triangle, blocks)

@@ -1,6 +1,7 @@
 """Networks against plain stepping of the full model. No check of a bound has a tolerance."""
 
 import re
+import warnings
 
 import numpy as np
 import pytest
@@ -12,7 +13,7 @@ import fom
 import rom
 from networks import checked, exact_worst_case, jumps, plate, stepped
 
-pytestmark = pytest.mark.filterwarnings("error")
+pytestmark = pytest.mark.filterwarnings("error", "ignore:tol refers to constant")
 
 PLATE = plate()
 CORNERS = [{"h": h, "wind": wind} for h in (2, 200) for wind in (0, 5)]
@@ -335,3 +336,21 @@ def test_terms_that_cancel_at_the_start_leave_their_round_off(start, above):
         load = np.full((problem.n_inputs, 5), start + above)
         run = checked(rom.reduce(problem, order=3), problem, load, initial=start)
         assert run.output_error[:, 0].max() < 1e-7
+
+
+def test_tol_warns_of_jumps_that_are_far_worse_and_its_advice_helps():
+    problem = plate((6, 4))
+    with pytest.warns(UserWarning, match="If h or wind changes.*hot can be off.*max_error") as seen:
+        network = rom.reduce(problem)
+    assert seen[0].filename == __file__
+    run = network.guarantee().worst_run("hot", changing=True)
+    inputs = np.array([run.pop("heater"), run.pop("air")])
+    truth = stepped(problem, inputs, run)[1]
+    error = abs(truth - network.predict(inputs, parameters=run).outputs)[0].max()
+    stated = float(re.search(r"off by ([\d.]+)", str(seen[0].message))[1])
+    assert 3 * network.guarantee().error[0] < error <= stated
+
+    held = {x.name: {"range": x.range, "constant": True} for x in problem.parameters}
+    with warnings.catch_warnings(action="error"):
+        assert rom.reduce(problem, max_error=0.05).guarantee().changing.max() <= 0.05
+        rom.reduce(plate((6, 4), parameters=held))
