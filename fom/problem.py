@@ -81,7 +81,7 @@ class Problem:
     facts: tuple[tuple[str, str], ...] = ()  # labelled lines by which a user recognizes it
     files: tuple[Path, ...] = ()  # that its problem file names
     _held: Indices | None = None  # the states whose equation is `0 = u - w`
-    _pins: sparse.csr_array | None = None  # what each input's pin reads, from [w; u]
+    _pins: sparse.csr_array | None = None  # what each input's pin reads, from [w; u; w']
     _solver: BlackBox | None = None
     _affine: tuple[Term, ...] = ()  # the terms, if there are parameters
     _causes: tuple[Cause, ...] = ()  # the coefficients that a message about round-off can name

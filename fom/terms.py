@@ -21,7 +21,7 @@ class Term:
     outputs: Array | None = None
     feedthrough: Array | None = None
     lagged: Array | None = None  # with backward Euler, only term 0 has one
-    _pins: sparse.csr_array | None = None  # (p, N + p): see `Load.pin`
+    _pins: sparse.csr_array | None = None  # (p, N + p + N): see `Load.pin`
 
 
 def summed(terms: Sequence[Term], values: Sequence[float]) -> dict[str, Any]:

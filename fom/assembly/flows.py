@@ -17,6 +17,8 @@ from .loads import Load, fixed_facets
 _STIFF = 1e4  # a film beside the rest of a node's equation
 _CANCELLED = 1e-12  # a sum that is this small beside its terms is their round-off
 
+StiffFilms = dict[str | None, Indices]  # the facets of each parameter's films, and of the numbers'
+
 
 @dataclass(frozen=True, eq=False)
 class Flow:
@@ -65,11 +67,8 @@ def flow_through(
 
 def stiff_films(
     body: Body, boundaries: Boundaries, lowest: Mapping[str, float], sizes: Array
-) -> dict[str | None, Indices]:
-    """The facets whose film outweighs the `sizes` of its nodes' other terms, even at its lowest.
-
-    They are grouped by the film's parameter. None has the films that are numbers.
-    """
+) -> StiffFilms:
+    """The facets whose film outweighs the `sizes` of its nodes' other terms, even at its lowest."""
     found: dict[str | None, list[Indices]] = {}
     for facets, film in boundaries.robin.values():
         parameter = film.value if isinstance(film.value, str) else None

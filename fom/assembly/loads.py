@@ -6,7 +6,6 @@ from itertools import combinations
 from typing import Any
 
 import numpy as np
-from scipy import sparse
 
 from rom.core.problems import Array, Indices, Input, labelled, number
 
@@ -128,16 +127,6 @@ def _load(body: Body, boundaries: Boundaries, name: str, recipe: Mapping[str, An
     if np.intersect1d(load.facets, boundaries.dirichlet).size:
         raise ValueError(f"dirichlet holds all or part of {where!r} at zero: take it out of there")
     return replace(load, factor=factor, is_power=kinds[0] == "power")
-
-
-def pins_of(loads: Sequence[Load], columns: sparse.csr_array, states: Indices) -> sparse.csr_array:
-    """The pins of all inputs, as rows that multiply the states and then the inputs."""
-    rows = np.zeros((len(loads), len(states) + len(loads)))
-    for j, (load, column) in enumerate(zip(loads, columns.T.toarray(), strict=True)):
-        on_nodes, on_input = load.pin(column)
-        rows[j, len(states) + j] = on_input
-        rows[j, : len(states)] = on_nodes[states]
-    return sparse.csr_array(rows)
 
 
 def _power(body: Body, about: Input, where: Names) -> Load:

@@ -27,9 +27,9 @@ from .boundaries import Boundaries, boundaries_of, joined, unit_film
 from .coefficients import Coefficient, Terms, named_diffusions, terms_of
 from .contacts import Bonds, Contact, with_contacts
 from .equations import Equations, constrained, state_nodes
-from .flows import Flow, flow_through, left_over, stiff_films, through_stiff_films
+from .flows import Flow, StiffFilms, flow_through, left_over, stiff_films, through_stiff_films
 from .interior import Interior, conduction_in, interior_of
-from .loads import Load, fixed_facets, loads_of, pins_of
+from .loads import Load, fixed_facets, loads_of
 from .outputs import outputs_of, values_of_the_field
 from .streamline import STEADY_PECLET, outflow_factors
 
@@ -263,13 +263,17 @@ class _Parts:
         boundaries = self.boundaries
         loads = self.loads
         states = state_nodes(body, boundaries)
+        stiff = self._stiff_films(parameters, dt)
+        all_stiff = joined(list(stiff.values()))
 
         def term(parameter: str | None) -> Problem:
             balance = self.balance(parameter)
             system, held = constrained(body, balance, loads, states, parameter)
 
             def flow(where: Names) -> tuple[Array, Array, Array]:
-                return self._flow(where, balance, parameter, parameters, dt).over_a_step(dt, theta)
+                found = flow_through(where, body, balance, boundaries, loads, parameter, all_stiff)
+                found += self._through(stiff, body.facets(where), parameter)
+                return found.over_a_step(dt, theta)
 
             volumes = self.interior.volumes
             return Problem(
@@ -279,7 +283,7 @@ class _Parts:
                 n_states=len(states),
                 inputs=tuple(load.input for load in loads),
                 _held=held if len(held) else None,
-                _pins=pins_of(loads, balance.load, states),
+                _pins=self._pins(stiff, balance, states, parameter),
                 **vars(system),
                 **vars(outputs_of(outputs, body, volumes, states, len(loads), flow, parameter)),
             )
@@ -290,43 +294,58 @@ class _Parts:
         )
         return with_terms(fixed, parameters, [term(each.name)._terms[0] for each in parameters])
 
-    def _flow(
-        self,
-        where: Names,
-        balance: Equations,
-        parameter: str | None,
-        parameters: Sequence[Parameter],
-        dt: float,
-    ) -> Flow:
-        """One term of the flow through a boundary. `balance` is that term of the equations."""
+    def _stiff_films(self, parameters: Sequence[Parameter], dt: float) -> StiffFilms:
+        """The films whose flow is better read from the balance of their nodes."""
         body = self.body
-        boundaries = self.boundaries
         sizes = body.by_node(self.interior.diagonals) + self.interior.mass.diagonal() / dt
         lowest = {each.name: each.range[0] for each in parameters}
-        for cells, diffusion in self.varying:
+        for cells, diffusion in self.varying if self.boundaries.robin else ():
             sizes += lowest[str(diffusion.value)] * conduction_in(body, cells).diagonal()
-        stiff = stiff_films(body, boundaries, lowest, sizes)
-        if (
-            self.initial
-        ):  # a film that does not begin at rest has a huge flow, which is no round-off
-            at_rest = joined([x.facets for x in self.loads if x.input.is_level])
-            stiff = {owner: np.intersect1d(group, at_rest) for owner, group in stiff.items()}
-        all_stiff = joined(list(stiff.values()))
-        flow = flow_through(where, body, balance, boundaries, self.loads, parameter, all_stiff)
+        stiff = stiff_films(body, self.boundaries, lowest, sizes)
+        if not self.initial:
+            return stiff
+        # A film that does not begin at rest has a huge first flow, and that is no round-off.
+        at_rest = joined([x.facets for x in self.loads if x.input.is_level])
+        return {owner: np.intersect1d(group, at_rest) for owner, group in stiff.items()}
 
+    def _through(self, stiff: StiffFilms, facets: Indices, parameter: str | None) -> Flow:
+        """One term of what the stiff films on some facets take away."""
+        body = self.body
+        boundaries = self.boundaries
+        flow = Flow(np.zeros(body.basis.N), np.zeros(body.basis.N), np.zeros(len(self.loads)))
         for owner, group in stiff.items():
-            own = np.intersect1d(group, body.facets(where))
+            own = np.intersect1d(group, facets)
             if not len(own):
                 continue
-            others = joined([np.setdiff1d(all_stiff, group), fixed_facets(boundaries, self.loads)])
-            nodes = np.setdiff1d(body.facet_nodes(group), body.facet_nodes(others))
+            others = [x for key, x in stiff.items() if key != owner]
+            shared = body.facet_nodes(joined([*others, fixed_facets(boundaries, self.loads)]))
+            nodes = np.setdiff1d(body.facet_nodes(group), shared)
             films = boundaries.with_films(group)
             weights, missing = through_stiff_films(body, films, own, nodes, self.loads, owner)
-            rest = boundaries.with_films(np.setdiff1d(boundaries.cooled, group))
-            flow += left_over(weights, replace(self, boundaries=rest).balance(parameter))
+            flow += left_over(weights, self._without(group).balance(parameter))
             if owner == parameter:
                 flow += missing
         return flow
+
+    def _without(self, films: Indices) -> _Parts:
+        """The same parts without the films on some facets."""
+        kept = np.setdiff1d(self.boundaries.cooled, films)
+        return replace(self, boundaries=self.boundaries.with_films(kept))
+
+    def _pins(
+        self, stiff: StiffFilms, balance: Equations, states: Indices, parameter: str | None
+    ) -> sparse.csr_array:
+        """One term of each input's pin, as rows that multiply [w; u; w']."""
+        if stiff:
+            balance = self._without(joined(list(stiff.values()))).balance(parameter)
+        rows = []
+        for j, (load, column) in enumerate(zip(self.loads, balance.load.T.toarray(), strict=True)):
+            on_nodes, on_input = load.pin(column)
+            pin = Flow(0 * on_nodes, on_nodes, on_input * np.eye(1, len(self.loads), j)[0])
+            if stiff and load.kind == "ambient" and load.input.is_level:
+                pin += self._through(stiff, load.facets, parameter)
+            rows.append(np.concatenate([pin.level[states], pin.direct, pin.rate[states]]))
+        return sparse.csr_array(np.reshape(rows, (len(rows), 2 * len(states) + len(rows))))
 
     def _causes(self, states: Indices) -> Iterator[Cause]:
         """The films, contacts and diffusions that are numbers."""

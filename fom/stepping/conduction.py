@@ -24,6 +24,7 @@ from .digits import Cause, blamed
 from .held import Balance, Held, held_by_rows, held_by_stiffness, stiff_nodes
 
 _ROUND_OFF = 1e-11  # of the diagonal: what assembling and printing may leave of an asymmetry
+_MAGNIFIED = 1e2  # a weight on held nodes, beside all that ties them to the free ones
 OR_LEARN = "Use learn, which takes any linear problem, with its parameters at their defaults"
 
 
@@ -129,6 +130,7 @@ def conduction_of(problem: Matrices) -> SparseConduction:
         _check_semidefinite(term, name)
     least_mass = _below(mass)
     ports = _ports(problem, balance, mass, free, _lift(problem, held, slack))
+    ports.pins[:, _blind_pins(problem, slack)] = 0
     return SparseConduction(ports, slack, problem, mass, stiffness, least_mass)
 
 
@@ -166,7 +168,6 @@ def _ports(
     problem: Matrices, balance: Balance, mass: sparse.csr_array, free: Indices, lift: Array
 ) -> Ports:
     terms = balance.terms
-    lagged = problem.lagged
     q = problem.n_outputs
     p = len(problem.is_level)
     # The problem's own inputs are `inputs @ u`.
@@ -174,38 +175,66 @@ def _ports(
     start = np.eye(p + 1)[-1]
     jumps = lift - start  # from the uniform start
     coupled = problem.mass[free] @ jumps
-    stored = np.zeros((len(free), q))  # M⁻¹ times the weights that flows put on the field's rate
-    if coupled.any() or lagged.any():
+
+    # The outputs and then the pins are `level w + own u + storing w'`. Only flows have a storing.
+    levels, owns, storing = _readings(problem)
+    stored = np.zeros((len(free), q + p))  # M⁻¹ times `storing`
+    if coupled.any() or storing.any():
         factor = cholesky(mass)
         assert factor is not None
-        solved = factor.solve(np.hstack([coupled, -problem.dt * lagged[:, free].T]))
+        solved = factor.solve(np.hstack([coupled, storing[:, free].T]))
         lift[free] -= solved[:, : p + 1]
         stored = solved[:, p + 1 :]
     pairs = zip(balance.loads, terms, strict=True)
     loads = np.array([(b @ inputs - k @ lift)[free] for b, k in pairs])
 
-    # A flow through a held boundary is `level w + storing w'`, with `storing = -dt lagged`. On the
-    # free nodes the equations give v' = M⁻¹ (B u - K v), so only the held nodes' rate is left over.
-    # At a uniform start nothing has a rate, and that gives `first`.
-    levels = problem.rows
-    levels[0] += lagged
-    rows = []
-    direct = []
-    first = []
-    pins = np.zeros((len(terms), p, len(free) + p + 1))
-    for i, (term, level) in enumerate(zip(problem.terms, levels, strict=True)):
-        own = np.zeros((q, p + 1)) if term.feedthrough is None else term.feedthrough @ inputs
-        rows.append(level[:, free] - (terms[i][free][:, free] @ stored).T)
-        direct.append(level @ lift + own + stored.T @ loads[i])
-        first.append(own + np.outer(level @ (lift[:, -1] != 0), start))
-        if term._pins is not None:
-            on_inputs = term._pins @ np.vstack([lift, inputs])
-            pins[i] = np.hstack([term._pins[:, free].toarray(), on_inputs])
-    uniform = 1 - lift[free, :-1] @ inputs[:, -1]
-    rate = -problem.dt * lagged @ lift
+    # On the free nodes the equations give v' = M⁻¹ (B u - K v), so only the held nodes' rate is
+    # left over. At a uniform start nothing has a rate, and that gives `first`.
+    rows = levels[:, :, free] - np.array([(k[free][:, free] @ stored).T for k in terms])
+    direct = levels @ lift + owns @ inputs + stored.T @ loads
+    rate = np.zeros_like(direct)
+    rate[0] = storing @ lift
+    first = owns @ inputs + (levels @ (lift[:, -1] != 0))[:, :, None] * start
     return Ports(
-        free, lift, uniform, loads, np.array(rows), np.array(direct), rate, np.array(first), pins
+        free=free,
+        lift=lift,
+        uniform=1 - lift[free, :-1] @ inputs[:, -1],
+        loads=loads,
+        rows=rows[:, :q],
+        direct=direct[:, :q],
+        rate=rate[0, :q],
+        first=first[:, :q],
+        pins=np.concatenate([rows[:, q:], direct[:, q:], rate[:, q:]], axis=2),
     )
+
+
+def _blind_pins(problem: Matrices, slack: Slack) -> Indices:
+    """The ambients whose heat is a stiff term times the slack of a held node, and so is not known.
+
+    That is so behind a huge conductivity. Like a `value`, such an input then draws no current.
+    """
+    highest = np.array([1, *(each.range[1] for each in problem.parameters)])
+    levels = _readings(problem)[0][:, problem.n_outputs :, slack.nodes]
+    weights = np.tensordot(np.abs(highest), np.abs(levels), 1)
+    is_stiff = (weights > _MAGNIFIED * slack.sizes.sum()).any(axis=1)
+    return np.flatnonzero(is_stiff & np.array(problem.is_level, dtype=bool))
+
+
+def _readings(problem: Matrices) -> tuple[Array, Array, Array]:
+    """The weights of the outputs and the pins on w (t, q + p, N), on u, and on w' (q + p, N)."""
+    n = problem.mass.shape[0]
+    q = problem.n_outputs
+    p = len(problem.is_level)
+    weights = np.zeros((len(problem.terms), q + p, n + p + n))
+    weights[:, :q, :n] = problem.rows
+    weights[0, :q, :n] += problem.lagged
+    weights[0, :q, n + p :] = -problem.dt * problem.lagged
+    for own, term in zip(weights, problem.terms, strict=True):
+        if term.feedthrough is not None:
+            own[:q, n : n + p] = term.feedthrough
+        if term._pins is not None:
+            own[q:] = term._pins.toarray()
+    return weights[:, :, :n], weights[:, :, n : n + p], weights[0, :, n + p :]
 
 
 def _check_symmetric(matrix: sparse.csr_array, name: str, free: Indices) -> None:

@@ -31,7 +31,7 @@ class Parts:
     direct: Array  # (d + 1, q, c)
     rate: Array  # (q, c)
     first: Array  # (d + 1, q, c)
-    pins: Array  # (d + 1, p, m + c): what each input's pin reads from [x; u]
+    pins: Array  # (d + 1, p, m + 2c): what each input's pin reads from [x; u; u']
     _fixed: dict[tuple[float, ...], "Parts"] = field(default_factory=dict, init=False)
     _kept: dict[tuple[object, ...], Any] = field(default_factory=dict, init=False)
 

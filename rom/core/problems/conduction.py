@@ -37,8 +37,8 @@ class Ports:
     The linear outputs after a step are `rows(θ) v + direct(θ) u + rate (u - u before) / dt`.
     At the start they are `first(θ) u`, with the u of the first step.
 
-    `pins(θ) [v; u]` is, for a power, the mean temperature of its region; for an ambient, the heat
-    that leaves there; and zero for any other input.
+    `pins(θ) [v; u; u']` is, for a power, the mean temperature of its region; for an ambient, the
+    heat that leaves there; and zero for any other input. Only term 0 of a stiff film reads u'.
     """
 
     free: Indices  # (n,)
@@ -49,7 +49,7 @@ class Ports:
     direct: Array  # (t, q, c)
     rate: Array  # (q, c)
     first: Array  # (t, q, c)
-    pins: Array  # (t, p, n + c)
+    pins: Array  # (t, p, n + 2c)
 
 
 @dataclass(frozen=True, eq=False)

@@ -31,7 +31,7 @@ class Circuit:
     node_lift: Array  # (r, c)
     direct: Array  # (d + 1, q, c)
     rate: Array  # (q, c)
-    pins: Array  # (d + 1, p, n + c)
+    pins: Array  # (d + 1, p, n + 2c)
     powers: Sequence[int]
     errors: Array | None  # exact in time; None if the inputs have no ranges
     failure_probability: float
@@ -76,7 +76,8 @@ def elements(circuit: Circuit, names: Names) -> list[str]:
         lines += [f"Rs{k} s{k} 0 {exactly(scale**-2)}", *sums.currents(f"s{k}", f"s{k}", force)]
 
     lines += ["* The inputs", f"Vu0 u0 0 DC {exactly(labels.start or 0.0)}"]
-    pins = forms(*np.split(circuit.pins, [n], axis=2))
+    on_states, on_inputs, on_rates = np.split(circuit.pins, [n, n + len(labels.inputs) + 1], axis=2)
+    pins = forms(on_states, on_inputs)
     for j, (each, pin, form) in enumerate(zip(labels.inputs, names.inputs, pins, strict=True), 1):
         if j - 1 in circuit.powers:
             lines += [f"Vu{j} {pin} b{j} DC 0", f"Hu{j} u{j} 0 Vu{j} 1"]
@@ -84,9 +85,12 @@ def elements(circuit: Circuit, names: Names) -> list[str]:
         else:
             lines.append(f"Eu{j} u{j} 0 {pin} {'u0' if each.is_level else 0} 1")
             lines += sums.currents(f"b{j}", pin, form)
+            for k, rate in enumerate(on_rates[0, j - 1, :-1], 1):  # heat stored at a stiff film
+                lines += [f"Fb{j}_{k} 0 {pin} Vd{k} {exactly(rate)}"] if rate else []
 
     lines.append("* The outputs")
-    for j, rates in enumerate(circuit.rate.T[:-1], 1):  # a flow may read an input's rate of change
+    all_rates = np.vstack([circuit.rate, on_rates[0]])  # a flow may read an input's rate of change
+    for j, rates in enumerate(all_rates.T[:-1], 1):
         lines += [f"Cd{j} u{j} d{j} 1 IC=0", f"Vd{j} d{j} 0 DC 0"] if rates.any() else []
     extremes = {each.output: each for each in system.extremes}
     nodes = np.hstack([system.nodes @ shapes, circuit.node_lift])

@@ -85,7 +85,11 @@ def read_energy(head: Head, file: Section) -> EnergyCertificate:
     direct, first = (file.signed(name, d + 1, q, c) for name in ("direct", "first"))
     lift = file.signed("lift", n, c)
     rate = file.signed("rate", q, c)
-    pins = file.signed("pins", d + 1, c - 1, m + c)
+    pins = file.signed("pins", d + 1, c - 1, None)
+    if pins.shape[2] == m + c:  # before version 4, no pin read an input's rate of change
+        pins = np.pad(pins, ((0, 0), (0, 0), (0, c)))
+    if pins.shape[2] != m + 2 * c:
+        raise ValueError("its pins have the wrong shape")
     parts = Parts(system, margin, basis, lift, nodes, direct, rate, first, pins)
     part = file.within("promise.")
     if not part.has("error"):

@@ -72,7 +72,7 @@ class Space:
         return basis
 
     def pins(self, directions: Array) -> Array:
-        """What the inputs' pins read from [x; u], on the basis `U directions`."""
+        """What the inputs' pins read from [x; u; u'], on the basis `U directions`."""
         on_field, on_inputs = np.split(self.body.ports.pins, [self.vectors.shape[1]], axis=2)
         return np.concatenate([on_field @ self.vectors.T @ directions, on_inputs], axis=2)
 

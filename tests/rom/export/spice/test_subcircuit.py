@@ -93,6 +93,29 @@ def test_a_heat_sink_on_the_ambient_pin(network, tmp_path):
     assert (np.abs(outputs - truth) <= stated).all()
 
 
+def test_a_heat_sink_behind_a_huge_film(tmp_path):
+    """The film joins the sink to the rod's last node, so both have one temperature."""
+
+    def rod(film):
+        inputs = {
+            "q": {"power": "left", "range": [0, 9]},
+            "air": {"ambient": "right", "range": [0, 9]},
+        }
+        outputs = {"hot": {"mean": "left"}}
+        mesh = fom.grid([1], [4])
+        return fom.parabolic(
+            mesh, dt=0.1, steps=9, robin={"right": film}, inputs=inputs, outputs=outputs
+        )
+
+    lines = ["I1 0 p DC 9", "R1 sink 0 1", "C1 sink 0 0.1 IC=0"]
+    network = rom.reduce(rod(1e30), order=4)
+    vectors, _, _ = run(tmp_path, network, lines, ".tran 5m 5 uic", "p sink y")
+    mass, stiffness, load = dense(rod(1.0))
+    mass[-1, -1] += 0.1
+    states = response(mass, stiffness, 9 * load[:, 0], 0, vectors["time"])
+    assert_allclose(vectors["v(sink)"], states[-1], atol=0.005)
+
+
 def test_a_loss_that_rises_with_its_own_temperature(network, tmp_path):
     lines = ["G1 0 pa VALUE={3000*(1+0.005*(V(pa)-25))}", "V1 sink 0 DC 25"]
     vectors, outputs, stated = run(tmp_path, network, lines, ".tran 10m 10 uic")
