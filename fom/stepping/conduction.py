@@ -129,7 +129,7 @@ def conduction_of(problem: Matrices) -> SparseConduction:
     for term, name in zip(stiffness[1:], names[1:], strict=True):
         _check_semidefinite(term, name)
     least_mass = _below(mass)
-    ports = _ports(problem, balance, mass, free, _lift(problem, held, slack))
+    ports = _ports(problem, balance, mass, free, held, slack)
     ports.pins[:, _blind_pins(problem, slack)] = 0
     return SparseConduction(ports, slack, problem, mass, stiffness, least_mass)
 
@@ -141,31 +141,31 @@ def _held_nodes(problem: Matrices, balance: Balance) -> tuple[Held, Slack]:
     readings[0] += np.abs(problem.lagged)
     stiff = stiff_nodes(balance, by_rows, readings, problem.lagged)
     held, slack = held_by_stiffness(balance, stiff, by_rows, readings)
-    if problem.start and not _lift(problem, held, slack)[stiff, -1].all():
+    if problem.start and not _start(problem, held, slack)[1]:
         return held_by_stiffness(balance, stiff[:0], by_rows, readings)
     return held, slack
 
 
-def _lift(problem: Matrices, held: Held, slack: Slack) -> Array:
-    """The field (N, p + 1) that each entry of u sets by itself, before Z is taken out of it."""
-    lift = np.zeros((problem.mass.shape[0], len(problem.is_level) + 1))
-    lift[held.nodes, :-1] = held.values
-    lift[:, -1] = 1
+def _start(problem: Matrices, held: Held, slack: Slack) -> tuple[Array, bool]:
+    """Where the held nodes go from a uniform start of 1; and whether the equations can tell that.
 
-    # A held node stays at a uniform start if its inputs are temperatures. Otherwise it leaves it
-    # in the first step. A flow would lack the heat of that jump, and a row with a mass would lag.
-    # A zero tells that there is no such start, so any other node stays a little above zero.
-    stays = held.values @ np.array(problem.is_level, dtype=float)
-    is_at_rest = np.abs(stays - 1) <= 4 * (slack.share + np.finfo(float).eps)
+    A node stays if its inputs are temperatures. Otherwise it jumps in the first step. A flow would
+    lack the heat of that jump, and a row that holds a node at zero may lag.
+    """
+    goes_to = held.values @ np.array(problem.is_level, dtype=float)
+    stays = np.abs(goes_to - 1) <= 4 * (slack.share + np.finfo(float).eps)
     can_jump = np.isin(held.nodes, slack.nodes) | held.values.any(axis=1)
     can_jump &= not problem.lagged.any()
-    leaves = np.where(stays == 0, np.finfo(float).tiny, stays) * can_jump
-    lift[held.nodes, -1] = np.where(is_at_rest, 1, leaves)
-    return lift
+    return np.where(stays, 1, goes_to), bool((stays | can_jump).all())
 
 
 def _ports(
-    problem: Matrices, balance: Balance, mass: sparse.csr_array, free: Indices, lift: Array
+    problem: Matrices,
+    balance: Balance,
+    mass: sparse.csr_array,
+    free: Indices,
+    held: Held,
+    slack: Slack,
 ) -> Ports:
     terms = balance.terms
     q = problem.n_outputs
@@ -173,6 +173,9 @@ def _ports(
     # The problem's own inputs are `inputs @ u`.
     inputs = np.column_stack([np.eye(p), problem.is_level])
     start = np.eye(p + 1)[-1]
+    after_start, takes_any_start = _start(problem, held, slack)
+    lift = np.tile(start, (problem.mass.shape[0], 1))
+    lift[held.nodes] = np.column_stack([held.values, after_start])
     jumps = lift - start  # from the uniform start
     coupled = problem.mass[free] @ jumps
 
@@ -194,7 +197,7 @@ def _ports(
     direct = levels @ lift + owns @ inputs + stored.T @ loads
     rate = np.zeros_like(direct)
     rate[0] = storing @ lift
-    first = owns @ inputs + (levels @ (lift[:, -1] != 0))[:, :, None] * start
+    first = owns @ inputs + levels.sum(axis=2, keepdims=True) * start
     return Ports(
         free=free,
         lift=lift,
@@ -205,6 +208,7 @@ def _ports(
         rate=rate[0, :q],
         first=first[:, :q],
         pins=np.concatenate([rows[:, q:], direct[:, q:], rate[:, q:]], axis=2),
+        takes_any_start=takes_any_start,
     )
 
 

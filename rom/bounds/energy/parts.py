@@ -32,6 +32,7 @@ class Parts:
     rate: Array  # (q, c)
     first: Array  # (d + 1, q, c)
     pins: Array  # (d + 1, p, m + 2c): what each input's pin reads from [x; u; u']
+    takes_any_start: bool  # or else the only uniform start is 0
     _fixed: dict[tuple[float, ...], "Parts"] = field(default_factory=dict, init=False)
     _kept: dict[tuple[object, ...], Any] = field(default_factory=dict, init=False)
 

@@ -74,7 +74,7 @@ def _equations(parts: Parts, n: int) -> tuple[Continuous, tuple[int | ExtremeRow
         joined(system.rows, system.nodes),
         joined(parts.direct, lift),
         np.vstack([parts.rate, 0 * lift])[chosen],
-        joined(parts.first, np.outer(lift[:, -1] != 0, np.eye(c)[-1])),
+        joined(parts.first, np.outer(parts.nodes >= 0, np.eye(c)[-1])),
     ), tuple(outputs)
 
 

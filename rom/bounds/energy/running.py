@@ -57,7 +57,7 @@ class EnergyRun:
                 f"{case.initial!r:.60}"
             )
         self._start = labels.start or 0.0 if case.initial is None else case.initial
-        if self._start and not case.is_steady and not parts.lift[:, -1].all():
+        if self._start and not case.is_steady and not parts.takes_any_start:
             raise ValueError(
                 "rows of this problem's matrices or a huge film hold some nodes at zero, so it has "
                 f'no uniform start of {self._start:g}: start from zero, or from "steady", or hold '

@@ -7,8 +7,7 @@ semidefinite. v has one entry for each node that no boundary condition holds.
 
 Temperatures count from a uniform start T. So u has the problem's p inputs, less T for those that
 are temperatures, and then T itself: c = p + 1 entries. The field on all N nodes is `lift @ u`,
-plus v on the `free` nodes. The start itself is uniform. Where the last column of `lift` has a zero,
-the only such start is 0.
+plus v on the `free` nodes. That is so from the first step on: the start itself is uniform.
 """
 
 from dataclasses import dataclass
@@ -50,6 +49,7 @@ class Ports:
     rate: Array  # (q, c)
     first: Array  # (t, q, c)
     pins: Array  # (t, p, n + 2c)
+    takes_any_start: bool  # or else the only uniform start is 0
 
 
 @dataclass(frozen=True, eq=False)

@@ -5,6 +5,7 @@ A matrix that depends on the parameters has a term 0, and then one term for each
 - `stiffness`, `loads`, `rows`: K, B and C of the reference model (`bounds/energy/system.py`).
 - `basis`, `lift`, `nodes`, `direct`, `rate`, `first`, `pins`: what turns its state into a field,
   outputs and a circuit's pins (`bounds/energy/parts.py`).
+- `takes_any_start`: 0 if the only uniform start is zero. Before version 4, `lift` told that.
 - `margin.*`: its residual, and the constants of `bounds/energy/margin.py`.
 - `promise.*`: what the searches for the guarantee found, if there is one.
 """
@@ -35,6 +36,7 @@ def energy_arrays(certificate: EnergyCertificate) -> dict[str, Any]:
         "rate": parts.rate,
         "first": parts.first,
         "pins": parts.pins,
+        "takes_any_start": np.array(float(parts.takes_any_start)),
         "margin.residual": margin.residual,
         "margin.anchors": margin.anchors,
         "margin.slowest": margin.slowest,
@@ -90,7 +92,9 @@ def read_energy(head: Head, file: Section) -> EnergyCertificate:
         pins = np.pad(pins, ((0, 0), (0, 0), (0, c)))
     if pins.shape[2] != m + 2 * c:
         raise ValueError("its pins have the wrong shape")
-    parts = Parts(system, margin, basis, lift, nodes, direct, rate, first, pins)
+    is_stated = file.has("takes_any_start")
+    takes_any_start = bool(file.size("takes_any_start") if is_stated else lift[:, -1].all())
+    parts = Parts(system, margin, basis, lift, nodes, direct, rate, first, pins, takes_any_start)
     part = file.within("promise.")
     if not part.has("error"):
         return EnergyCertificate(parts, head.report.order)

@@ -242,6 +242,7 @@ def _sorted_parts(space: Space, task: Task, nodes: Indices) -> tuple[Parts, int]
         rate=ports.rate,
         first=ports.first,
         pins=space.pins(directions),
+        takes_any_start=ports.takes_any_start,
     )
     return parts, likely
 

@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 import skfem
 from numpy.testing import assert_allclose
+from scipy.io import loadmat
 from skfem.models.poisson import laplace, mass
 
 import fom
@@ -61,6 +62,22 @@ def test_a_huge_film_may_be_a_parameter(span):
     network = rom.reduce(slab.problem())
     for values in (np.full(60, span[1]), np.tile(np.repeat(span, 6), 5)):
         assert_bounded(slab, network, values)
+
+
+def test_a_start_that_a_huge_film_does_not_keep_is_saved_and_exported(tmp_path):
+    slab = Slab(film=1e30, start=25.0)
+    rom.reduce(slab.problem(), max_error=0.01).save(tmp_path / "slab.npz")
+    network = rom.load(tmp_path / "slab.npz")
+    assert_bounded(slab, network)
+    network.export(tmp_path / "slab.mat")
+    file = loadmat(tmp_path / "slab.mat")
+    state = file["x0"]
+    inputs = np.full((1, 1), 10.0)
+    near = []
+    for _ in range(4):
+        near.append((file["C"] @ state + file["D"] @ inputs)[0, 0])
+        state = file["A"] @ state + file["B"] @ inputs
+    assert_allclose(near, [25, *slab.exact(inputs.repeat(3, axis=1))[0]], atol=0.01)
 
 
 def test_the_flow_through_one_of_two_huge_films():
