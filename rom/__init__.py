@@ -2,17 +2,19 @@
 
 from . import paper as paper
 from .core.files import check_writable, replacing
+from .core.linear import Linear
 from .core.problems import BlackBox
 from .core.progress import Progress
 from .core.queries import CertificationError
 from .core.text import aligned, rounded_up
 from .model import Model, Network, NetworkPrediction, Prediction, Report
-from .routes import Recording, check_goal, fit, learn, load, record, reduce
+from .routes import Recording, certify, check_goal, fit, learn, load, record, reduce
 from .verification import converge, varied_inputs, verify
 
 __all__ = [
     "BlackBox",
     "CertificationError",
+    "Linear",
     "Model",
     "Network",
     "NetworkPrediction",
@@ -21,6 +23,7 @@ __all__ = [
     "Recording",
     "Report",
     "aligned",
+    "certify",
     "check_goal",
     "check_writable",
     "converge",

@@ -11,6 +11,7 @@ import click
 from fom import SolverError
 from rom import CertificationError
 
+from .certify import certify
 from .converge import converge
 from .export import export
 from .info import info
@@ -23,7 +24,20 @@ from .zth import zth
 
 
 @click.group(
-    commands=[bench, converge, export, figures, info, learn, predict, reduce, study, verify, zth],
+    commands=[
+        bench,
+        certify,
+        converge,
+        export,
+        figures,
+        info,
+        learn,
+        predict,
+        reduce,
+        study,
+        verify,
+        zth,
+    ],
     context_settings={"help_option_names": ["-h", "--help"]},
 )
 @click.version_option(package_name="certirom")

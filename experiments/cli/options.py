@@ -16,6 +16,9 @@ max_error = click.option(
     multiple=True,
     help="The error to guarantee for all inputs within their ranges. May be repeated by output.",
 )
+norm = click.option(
+    "--norm", type=click.Choice(["mass"]), help="Measure states in the L2 norm, not the 2-norm."
+)
 at = click.option(
     "--at", metavar="NAME=VALUE", multiple=True, help="Fix a parameter. May be repeated."
 )

@@ -18,9 +18,16 @@ from .options import FILE, check_targets
 @click.argument("table", type=FILE, required=False)
 @click.option("--worst", is_flag=True, help="Run each output's worst input, against its guarantee.")
 @click.option("--plot", type=FILE, help="Draw the true errors with their bounds, of the first run.")
+@options.norm
 @options.seed
 def verify(
-    name: str, model_file: Path, table: Path | None, worst: bool, plot: Path | None, seed: int
+    name: str,
+    model_file: Path,
+    table: Path | None,
+    worst: bool,
+    plot: Path | None,
+    norm: str | None,
+    seed: int,
 ) -> int:
     """Run PROBLEM beside MODEL, and check the bounds at every step.
 
@@ -31,7 +38,7 @@ def verify(
     check_targets([plot], [Path(name), *problem.files, model_file, table], plot)
     columns = model.labels.columns if model.labels.parameters else problem.inputs
     inputs = fom.read_table(table, columns) if table else None
-    verdict = rom.verify(model, problem, inputs, worst=worst, seed=seed, progress=True)
+    verdict = rom.verify(model, problem, inputs, worst=worst, norm=norm, seed=seed, progress=True)
     click.echo(verdict)
     if plot:
         from ..views import plot_check

@@ -93,6 +93,9 @@ class Certificate(Protocol):
     def with_order(self, order: int) -> Self:
         """The same reference model, with a small model of another order."""
 
+    def norms(self, states: Array) -> Array:
+        """The norm of each column of `states` (N, k), as the bounds on the state measure it."""
+
     def whole(self) -> Self:
         """The reference model as its own small model, whose only error is the margin."""
 

@@ -11,7 +11,7 @@ EVALUATION = 64 * float(np.finfo(float).eps)
 
 
 class Limits(NamedTuple):
-    """All runs from zero whose inputs stay within `centre ± radius`."""
+    """All runs from the problem's start whose inputs stay within `centre ± radius`."""
 
     centre: Array  # (p,)
     radius: Array  # (p,)

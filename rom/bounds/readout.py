@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from rom.core.norms import Norm
 from rom.core.numerics import row_norms
 from rom.core.problems import Array
 
@@ -71,11 +72,22 @@ class Outputs:
     feedthrough: Array  # (q, p): D
     nodes: NDArray[Any]  # (r,): the state at each node of the regions, or -1 for one held at zero
     extremes: tuple[ExtremeNodes, ...] = ()
+    norm: Norm | None = None  # in whose coordinates they read, if not in the states themselves
+
+    @property
+    def node_norm(self) -> float:
+        """How far any node moves with the 2-norm of what they read."""
+        return float(self.norm.node_limits.max()) if self.norm else 1.0
 
     def of(self, fields: Array) -> Readout:
         """Read fields (N, k)."""
-        nodes = fields[self.nodes] * (self.nodes >= 0)[:, None]
+        states = self.norm.states(fields) if self.norm and len(self.nodes) else fields
+        nodes = states[self.nodes] * (self.nodes >= 0)[:, None]
         return Readout(self.rows @ fields, self.lagged @ fields, nodes, self.extremes)
+
+    def in_coordinates(self, norm: Norm) -> "Outputs":
+        """The same outputs, read from the coordinates of a norm."""
+        return replace(self, rows=norm.rows(self.rows), lagged=norm.rows(self.lagged), norm=norm)
 
     def for_a_guarantee(self) -> "Outputs":
         """Without outputs, a guarantee is about all nodes."""
@@ -84,7 +96,8 @@ class Outputs:
     def norms(self) -> Array:
         """How far each output moves with the 2-norm of the state, and of the one before: (2, q)."""
         norms = np.array([row_norms(self.rows), row_norms(self.lagged)])
-        norms[0, [extreme.output for extreme in self.extremes]] = 1
+        for output, _, members in self.extremes:
+            norms[0, output] = self.norm.node_limits[self.nodes[members]].max() if self.norm else 1
         return norms
 
     def weights(self) -> Array:

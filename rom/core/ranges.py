@@ -63,9 +63,9 @@ def range_array(labels: Labels) -> Array:
 
 
 def has_ranges(labels: Labels) -> bool:
-    """Whether some input has a range, and each of the others at least a default."""
+    """Whether each input has a range or a default, and a range or the start moves something."""
     known = all(each.range or each.default is not None for each in labels.inputs)
-    return known and any(each.range for each in labels.inputs)
+    return known and (any(x.range for x in labels.inputs) or labels.initial_field is not None)
 
 
 def out_of_range(labels: Labels, inputs: Array) -> str | None:

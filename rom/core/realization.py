@@ -1,7 +1,7 @@
 """A small model with nothing but what it takes to compute its outputs, as other tools want it."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Literal
 
 import numpy as np
@@ -134,11 +134,18 @@ def state_space(
 
 
 def scipy_system(realization: Realization, dt: float | None) -> "StateSpace":
-    """The standard form with a constant input, for SciPy. `dt` replaces the model's time step."""
+    """The standard form for SciPy, which starts from zero. `dt` replaces the model's time step."""
     from scipy.signal import StateSpace
 
     step = (realization.labels.dt or True) if dt is None else positive(dt, "dt")
-    return StateSpace(*state_space(realization, constant="input")[:4], dt=step)
+    r = realization
+    from_zero = replace(
+        r,
+        start=0 * r.start,
+        drive=r.drive + r.a @ r.start - r.start,
+        offset=r.offset + r.c @ r.start,
+    )
+    return StateSpace(*state_space(from_zero, constant="input")[:4], dt=step)
 
 
 def delayed_inputs(realization: Realization) -> NDArray[np.intp]:

@@ -1,5 +1,7 @@
 """Models whose bounds rest on runs of the solver."""
 
+from scipy import sparse
+
 from rom.bounds.observed import ObservedCertificate
 from rom.core.problems import Array
 
@@ -8,7 +10,7 @@ from .shell import Shell
 
 
 class Model(Shell[ObservedCertificate, Prediction]):
-    """A reduced model that bounds its own error. Get one from `learn`, `fit` or `load`.
+    """A reduced model that bounds its own error. Get one from `learn`, `fit`, `certify` or `load`.
 
     Attributes
     ----------
@@ -22,12 +24,18 @@ class Model(Shell[ObservedCertificate, Prediction]):
     def basis(self) -> Array:
         """The basis V (N, n), read-only.
 
-        It is orthonormal, unless it was fitted to few probes or to a solver with a hidden state.
-        Then n may exceed N.
+        It is orthonormal in the model's norm, unless it was given or made for the outputs. Nor is
+        it if it was fitted to few probes or to a solver with a hidden state. Then n may exceed N.
         """
         view = self._basis().view()
         view.flags.writeable = False
         return view
+
+    @property
+    def norm(self) -> sparse.csr_array | None:
+        """The W (N, N) of the norm `√(wᵀ W w)` that its states are measured in, or None for 1."""
+        norm = self._certificate.frame.norm
+        return None if norm is None else norm.matrix.copy()
 
     def __repr__(self) -> str:
         note = "" if self.report.stable else ", unstable"

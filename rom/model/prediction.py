@@ -11,14 +11,17 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from rom.bounds import Case, Certificate
+from rom.bounds import EVALUATION, Case, Certificate
 from rom.core.numerics import only_numpys_threads
 from rom.core.problems import Array, Labels, count
 from rom.core.text import rounded_up
 from rom.tables import spans
 
+from .comparison import Comparison, trajectory
+
 Steps = int | slice | ArrayLike | None
 
+_ENTRIES = 2**21  # of the fields that are built at once
 NO_FIELD = "the model has no field, since it was given no basis: it has only its outputs"
 
 
@@ -160,6 +163,49 @@ class BasePrediction:
         errors = self._thinned(self._without_lead(self._run.field_errors()))[0]
         return np.where(np.isnan(errors), np.inf, errors)
 
+    def compare(
+        self, states: ArrayLike | None = None, outputs: ArrayLike | None = None
+    ) -> Comparison:
+        """Bound the error of any other prediction of this run, such as a neural network's.
+
+        Parameters
+        ----------
+        states : array (N, K + 1), optional
+            Its field, with the start in column 0.
+        outputs : array (q, K + 1), optional
+            Its outputs.
+
+        Returns
+        -------
+        Comparison
+            With `lower` and `upper` (K + 1,) on the error of `states`, and `output_error`
+            (q, K + 1) on that of `outputs`.
+
+        Raises
+        ------
+        ValueError
+            If neither is given, a shape is wrong, or a value is not finite.
+        """
+        if states is None and outputs is None:
+            raise ValueError("compare needs states, outputs, or both")
+        reference = type(self)(self._certificate.whole(), self._case, self._every)
+        output_error = None
+        if outputs is not None:
+            theirs = trajectory(outputs, self.outputs.shape, "outputs")
+            output_error = np.abs(theirs - reference.outputs) * (1 + EVALUATION)
+            output_error += reference.output_error
+        if states is None:
+            return Comparison(None, None, output_error)
+
+        n = len(reference.states(0))
+        total = self._kept.shape[1]
+        field = trajectory(states, (n, total), "states")
+        distances = np.empty(total)
+        for span in spans(total, max(1, _ENTRIES // n)):
+            distances[span] = self._certificate.norms(field[:, span] - reference.states(span))
+        margins = reference._state_bound() + n * np.finfo(float).eps * distances
+        return Comparison(np.maximum(distances - margins, 0), distances + margins, output_error)
+
     @property
     def peaks(self) -> dict[str, Peak]:
         """By output, the `value`, `error`, `time` and `date` of its peak over all steps."""
@@ -259,6 +305,10 @@ class BasePrediction:
                     tally.add(columns)
         return kept
 
+    def _state_bound(self) -> Array:
+        """A bound on the norm of the state's error, from that on the worst node."""
+        return np.sqrt(len(self.states(0))) * self.field_error()
+
     def _need_a_field(self) -> None:
         if self._certificate.basis is None:
             raise ValueError(NO_FIELD)
@@ -298,20 +348,24 @@ class BasePrediction:
 class Prediction(BasePrediction):
     """A run of a model, with bounds that hold at every step. Column 0 is the start.
 
-    `lower` and `upper` are 0 and infinity where an unstable model overflows.
+    `lower` and `upper` are in the model's norm, by default the 2-norm. They are 0 and infinity
+    where an unstable model overflows.
     """
 
     @property
     def lower(self) -> Array:
-        """The 2-norm of `true state - states()` is at least this (K + 1,)."""
+        """The norm of `true state - states()` is at least this (K + 1,)."""
         self._need_a_field()
         return self._kept[-2]
 
     @property
     def upper(self) -> Array:
-        """The 2-norm of `true state - states()` is at most this (K + 1,)."""
+        """The norm of `true state - states()` is at most this (K + 1,)."""
         self._need_a_field()
         return self._kept[-1]
+
+    def _state_bound(self) -> Array:
+        return self.upper
 
     def __repr__(self) -> str:
         if not self._certificate.state_bounds:

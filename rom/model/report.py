@@ -28,6 +28,7 @@ class Evidence:
     # The largest of each input, and then the largest norm of a state, that the audit tried. It is
     # None if no size can surprise the solver, or if there was no audit.
     audited: tuple[float, ...] | None = None
+    small: Literal["field", "outputs", "given"] = "field"  # what it was made for, if we made it
 
     @property
     def chose_parameters(self) -> bool:
@@ -39,6 +40,8 @@ class Evidence:
         """What `certified_error` is a share of."""
         if self.route == "reduce":
             return "the largest change of an output"
+        if self.small == "outputs":
+            return "the largest change of each output, for all inputs within their ranges"
         size = "change from the start" if self.from_start else "state"
         return f"the largest {size}, on the training runs"
 
@@ -88,9 +91,12 @@ class Report:
         found = (*self._evidence.notes, *self._evidence.caveats)
         if self.stable:
             return found
+        remedy = (
+            "" if self._evidence.small == "given" else ": choose another order, or let tol choose"
+        )
         unstable = (
             f"The model of order {self.order} is unstable. Its bounds hold, but its error grows "
-            "without limit: choose another order, or let tol choose."
+            f"without limit{remedy}."
         )
         return (unstable, *found)
 
@@ -107,6 +113,8 @@ class Report:
             "solver steps": f"{self.steps:,} in {self.runs:,} runs",
             "audit": f"passed, with noise {self.noise:.1e}",
         }
+        if self._evidence.small == "given":
+            del facts["certified error"]
         for label in _LEFT_OUT[self._evidence.route]:
             del facts[label]
         return labelled([*facts.items(), *(("finding", finding) for finding in self.findings)])

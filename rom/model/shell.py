@@ -189,9 +189,10 @@ class Shell(Generic[CertificateT, PredictionT]):
         elif certificate.is_measured:
             steps = self._own_steps()
         elif not certificate.holds_for_all_time:
+            cause = "nothing is known to decay" if self.report.stable else "the model is unstable"
             raise ValueError(
-                "nothing is known to decay, so no guarantee holds for all time: give a number of "
-                f"steps, such as steps={self.report.horizon}"
+                f"{cause}, so no guarantee holds for all time: give a number of steps, such as "
+                f"steps={self.report.horizon}"
             )
         worst = certificate.worst_case(labels, steps, is_own=ranges is None)
         doubts = tuple(cautions.of_a_guarantee(certificate, self.report, labels, worst.steps))

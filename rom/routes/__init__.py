@@ -3,9 +3,9 @@
 No route imports another. They share `description`, `querying`, `recording` and `selection`.
 """
 
-from .entry import check_goal, learn, load
+from .entry import certify, check_goal, learn, load
 from .fitting import fit
 from .recording import Recording, record
 from .reducing import reduce
 
-__all__ = ["Recording", "check_goal", "fit", "learn", "load", "record", "reduce"]
+__all__ = ["Recording", "certify", "check_goal", "fit", "learn", "load", "record", "reduce"]

@@ -19,6 +19,7 @@ from rom.core.problems import (
     problem_in,
     rows,
     sizes,
+    state_vector,
 )
 
 
@@ -34,6 +35,12 @@ class Description:
     def level(self) -> float:
         """The uniform start."""
         return self.labels.start or 0.0
+
+    @property
+    def start(self) -> Array:
+        """The state from which its runs start."""
+        field = self.labels.initial_field
+        return np.full(self.n_states, self.level) if field is None else field
 
     @property
     def n_states(self) -> int:
@@ -77,6 +84,7 @@ def describe(source: Problem | BlackBox) -> Description:
     mesh = problem.geometry
     if mesh is not None and type(mesh) is not Geometry:
         mesh = Geometry(mesh.points, mesh.cell_type, mesh.cells, mesh.state_nodes)
+    start = problem.initial_field
     labels = Labels(
         problem.dt,
         problem.theta,
@@ -89,6 +97,7 @@ def describe(source: Problem | BlackBox) -> Description:
         problem.temperature_unit,
         fixed=tuple((each.name, each.default) for each in problem.parameters),
         fields=tuple(problem.fields),
+        initial_field=None if start is None else state_vector(start, problem.n_states),
     )
     labels.result_columns()  # refuses names that would collide, before any work is done
     return Description(labels, _outputs(problem, len(inputs)), _notes(problem))

@@ -199,7 +199,7 @@ def _full_load(labels: Labels) -> Array:
 def _outputs(problem: Problem, inputs: Array, stage: str, progress: bool) -> Array:
     """The outputs (q, K + 1) of a run. Only a few of its states are held at a time."""
     own = describe(problem)
-    start = np.full((1, own.n_states), own.level)
+    start = own.start[None]
     with Progress(stage, inputs.shape[1], show=progress) as bar:
         solver = Solver(problem.black_box(), on_steps=bar.advance)
         parts = [read_outputs(own.outputs, start.T)]

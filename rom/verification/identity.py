@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from rom.core.problems import Array, BlackBox, Labels, Parameter
+from rom.core.problems import BlackBox, Labels, Parameter
 from rom.core.queries import ask
 from rom.model import Model, Network
 from rom.routes.description import Description
@@ -34,11 +34,17 @@ def other_labels(
         if (ours.input_names, ours.outputs) != (theirs.input_names, theirs.outputs):
             found.append("its inputs or outputs have other names")
     has_a_start = theirs.dt is not None and not model._certificate.is_measured
-    if has_a_start and (ours.start or 0.0) != (theirs.start or 0.0):
+    if has_a_start and not _start_alike(ours, theirs):
         found.append("it starts from another state")
     if ours.parameters and set(ours.parameter_names) != {each.name for each in parameters}:
         found.append("its parameters have other names")
     return found
+
+
+def _start_alike(ours: Labels, theirs: Labels) -> bool:
+    own = ours.start or 0.0 if ours.initial_field is None else ours.initial_field
+    other = theirs.start or 0.0 if theirs.initial_field is None else theirs.initial_field
+    return bool(np.abs(own - other).max() <= 1e-13 * np.abs(own).max())
 
 
 def other_operators(problem: Description, box: BlackBox, model: Model) -> list[str]:
@@ -48,7 +54,7 @@ def other_operators(problem: Description, box: BlackBox, model: Model) -> list[s
     """
     whole = model._with(model._certificate.whole())
     no_steps = np.zeros((model.n_inputs, 0))
-    start: Array = whole.predict(no_steps).states(0)
+    start = np.full(model.n_states, model.labels.start or 0.0)
     rng = np.random.default_rng(0)
     tolerance = max(1e-10, 100 * model.report.noise)
     change = whole.basis @ rng.standard_normal(whole.order)
@@ -58,8 +64,9 @@ def other_operators(problem: Description, box: BlackBox, model: Model) -> list[s
     inputs = np.array([origin, origin + g])[:, :, None]
     found = []
     for state, signal, answer in zip(starts, inputs, ask(box, starts, inputs), strict=True):
-        gap = whole.basis.T @ (answer[:, 1] - start) - whole.simulate(signal, state)[:, 1]
-        if not np.linalg.norm(gap) <= tolerance * np.linalg.norm(answer):
+        projected = whole.simulate(no_steps, answer[:, 1])[:, 0]
+        gap = projected - whole.simulate(signal, state)[:, 1]
+        if not np.linalg.norm(gap) <= tolerance * np.linalg.norm(model._certificate.norms(answer)):
             found = ["the solver takes other steps than the one that it was learned from"]
     if model.n_outputs == len(problem.labels.outputs):
         outputs = read_outputs(problem.outputs, starts[:1].T).sum(axis=0)[:, 0]

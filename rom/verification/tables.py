@@ -71,6 +71,11 @@ def conclusion(trials: Sequence[Trial], dt: float, differences: Sequence[str]) -
     """The last lines."""
     steps = sum(trial.steps for trial in trials)
     lines = [] if differences else [f"The bounds hold at all {steps:,} steps."]
+    if not differences and not any(trial.has_moved for trial in trials):
+        lines = [
+            "Nothing moves in this check, so it shows nothing. Give inputs that act, or an initial "
+            "field."
+        ]
     broken = [x.broken for x in trials if x.broken.any()]
     if broken:
         lines = [

@@ -12,11 +12,12 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from rom.bounds import Outputs
-from rom.core.numerics import row_norms
 from rom.core.problems import Array, BlackBox, is_exactly_linear
 from rom.core.queries import pieces
 from rom.model import Model, Network, NetworkPrediction, Prediction
 from rom.routes.querying import Solver
+
+_ROUND_OFF = 1e-10  # of the start: a state that stays so close to it has not moved
 
 
 class FullModel(NamedTuple):
@@ -45,9 +46,10 @@ class Trial:
     """A prediction, and its true errors."""
 
     run: Prediction | NetworkPrediction
-    field: Bounds | None  # on the 2-norm, or on a network's worst node. None without a field
+    field: Bounds | None  # on the model's norm, or on a network's worst node. None without a field
     outputs: list[Bounds]
     largest: Array  # what a guarantee bounds: each output's error, or that of its worst node
+    has_moved: bool  # whether the true state ever leaves the start
 
     @property
     def steps(self) -> int:
@@ -84,14 +86,18 @@ def trial(
     node_errors = np.zeros(model.n_states + 1)  # the last is that of a node held at zero
     true_outputs = []
     before = None
+    has_moved = False
+    still = _ROUND_OFF * np.abs(start).max()
 
     with np.errstate(over="ignore", invalid="ignore"):
         for steps, states, outputs in _true_run(model, full_at, start, inputs, values, on_steps):
             if has_field:
-                missed = np.abs(states - run.states(steps))
-                norms[steps] = row_norms(missed.T)
+                missed = states - run.states(steps)
+                norms[steps] = model._certificate.norms(missed)
+                missed = np.abs(missed)
                 worst_nodes[steps] = missed.max(axis=0)
                 node_errors[:-1] = np.maximum(node_errors[:-1], missed.max(axis=1))
+            has_moved = has_moved or bool((np.abs(states - start[:, None]) > still).any())
             own, lagged = read_outputs(outputs, states)
             earlier = lagged if before is None else read_outputs(outputs, before)[1]
             read = own + np.hstack([earlier[:, :1], lagged[:, :-1]])
@@ -111,9 +117,8 @@ def trial(
         field = Bounds("state", norms, run.upper, run.lower)
     elif has_field:
         field = Bounds("worst node", worst_nodes, run.field_error())
-    return Trial(
-        run, field, list(map(Bounds, model.output_names, errors, run.output_error)), largest
-    )
+    of_outputs = list(map(Bounds, model.output_names, errors, run.output_error))
+    return Trial(run, field, of_outputs, largest, has_moved)
 
 
 def read_outputs(outputs: Outputs, states: Array) -> Array:

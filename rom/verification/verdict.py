@@ -10,6 +10,7 @@ from typing import cast
 import numpy as np
 
 from rom.bounds.energy import box_of
+from rom.core.norms import NormChoice, norm_of
 from rom.core.numerics import mixed_signals
 from rom.core.problems import (
     Array,
@@ -44,11 +45,12 @@ class Verdict:
     Attributes
     ----------
     passed : bool
-        Whether every bound held, and the model belongs to the problem.
+        Whether the state moved, every bound held, and the model belongs to the problem.
     run : Prediction
         The model's prediction. With `worst`, it is that for the first output.
     error : array (K + 1,)
-        The true error of the state, in the 2-norm. For a network, that of the worst node.
+        The true error of the state, in the model's norm. For a network, that of the worst node. It
+        is NaN if the model has no field.
     output_error : array (q, K + 1)
         The true error of each output, in its unit.
     """
@@ -75,6 +77,7 @@ def verify(
     inputs: Inputs | None = None,
     *,
     worst: bool = False,
+    norm: NormChoice = None,
     seed: int = 0,
     progress: bool = False,
 ) -> Verdict:
@@ -91,6 +94,8 @@ def verify(
         network's parameters jump.
     worst : bool
         Whether to run each output's worst input instead, and check the guarantee too.
+    norm : "mass", matrix (N, N) or its diagonal (N,), optional
+        The norm that you expect the bounds to be in. The default is the model's own.
     seed : int
         The seed of the default inputs.
     progress : bool
@@ -121,6 +126,7 @@ def verify(
         raise ValueError(f"verify takes the model first, not a {type(model).__name__}")
     own = describe(problem)
     check_sizes(own, model)
+    _check_norm(model, problem, norm)
     promise = model._own_guarantee() if worst else None
     if worst and not promise:
         raise ValueError(
@@ -187,16 +193,25 @@ def _differences(
 
 def _start(model: Model | Network, own: Description) -> Array:
     """The state from which the solver sets out. A bare black box leaves that to the model."""
-    if own.labels.dt is None and model._certificate.takes_any_start:
-        return np.full(model.n_states, model.labels.start or 0.0)
-    return np.full(model.n_states, own.level)
+    if own.labels.dt is None and not model._certificate.is_measured:
+        return replace(own, labels=model.labels).start
+    return own.start
+
+
+def _check_norm(model: Model | Network, problem: Problem | BlackBox, norm: NormChoice) -> None:
+    """Refuse a norm that the model's bounds are not in."""
+    asked = norm_of(norm, problem, model.n_states)
+    own = model._certificate.frame.norm if isinstance(model, Model) else None
+    if asked and not (own and own.equals(asked)):
+        raise ValueError(
+            "the model's bounds are in another norm: learn it with this one, or leave norm out"
+        )
 
 
 def _worst_loads(promise: Guarantee) -> list[Array]:
     """The worst run of each output; and then the same with parameters that change, if any can."""
     kinds = [False, True] if promise._can_change else [False]
-    tables = [promise.worst_run(name, changing=kind) for kind in kinds for name in promise.names]
-    return [np.array(list(table.values())) for table in tables]
+    return [promise._worst_columns(name, kind) for kind in kinds for name in promise.names]
 
 
 def _given_load(inputs: Inputs, labels: Labels) -> Array:
@@ -226,6 +241,7 @@ def _verdict(
     """With a `promise`, the trials are its worst runs."""
     first = trials[0]
     passed = not foreign and not any(each.broken.any() for each in trials)
+    passed = passed and any(each.has_moved for each in trials)
     if promise:
         q = len(promise.names)
         found = np.array([each.largest[i % q] for i, each in enumerate(trials)])

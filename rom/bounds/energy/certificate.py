@@ -10,7 +10,7 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from rom.bounds import Case, ExtremeNodes, WorstCase
-from rom.core.numerics import only_numpys_threads
+from rom.core.numerics import only_numpys_threads, row_norms
 from rom.core.problems import Array, Labels
 from rom.core.realization import Realization
 
@@ -58,6 +58,9 @@ class EnergyCertificate:
 
     def with_order(self, order: int) -> "EnergyCertificate":
         return EnergyCertificate(self.parts, order)
+
+    def norms(self, states: Array) -> Array:
+        return row_norms(states.T)
 
     def whole(self) -> "EnergyCertificate":
         return self.with_order(self.reference_order)

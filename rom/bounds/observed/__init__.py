@@ -3,6 +3,7 @@
 Start with `reference.py`. `margin.py` lists the margins, and `worst_case.py` has the guarantee.
 """
 
+from .balancing import Balanced, Balancer, Focus
 from .certificate import ObservedCertificate, drift_error
 from .frame import Base, Frame, drift_run
 from .growth import Growth
@@ -12,7 +13,7 @@ from .measured import MeasuredMargin, Sequel
 from .past import Past
 from .reduction import Reduction
 from .reference import LONG_RUN, Comparison, Reference
-from .residual import Residual
+from .residual import NetworkResidual, Residual
 from .runs import Run
 from .shortcut import Shortcut
 from .small import Apart, SmallModel
@@ -21,12 +22,16 @@ from .worst_case import worst_case, worst_margin
 __all__ = [
     "LONG_RUN",
     "Apart",
+    "Balanced",
+    "Balancer",
     "Base",
     "Comparison",
+    "Focus",
     "Frame",
     "Growth",
     "Kernels",
     "MeasuredMargin",
+    "NetworkResidual",
     "ObservedCertificate",
     "ObservedMargin",
     "Past",

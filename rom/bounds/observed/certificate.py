@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from rom.bounds import Case, ExtremeNodes, Limits, WorstCase
+from rom.core.numerics import row_norms
 from rom.core.problems import Array, Labels, state_vector
 from rom.core.ranges import range_array
 from rom.core.realization import Realization
@@ -54,6 +55,8 @@ class ObservedCertificate:
 
     @property
     def holds_for_all_time(self) -> bool:
+        if self.main.small.apart and self.main.small.radius >= 1:
+            return False
         parts = (self.main, self.frame.baseline().drift)
         return all(part.reference.margin.holds_for_all_time for part in parts if part)
 
@@ -61,7 +64,10 @@ class ObservedCertificate:
         return self.main.reference.is_stable(self.main.small, horizon)
 
     def with_order(self, order: int) -> "ObservedCertificate":
-        return replace(self, main=Reduction.leading(self.main.basis, self.main.reference, order))
+        return replace(self, main=self.main.with_order(order))
+
+    def norms(self, states: Array) -> Array:
+        return self.frame.norm.of(states) if self.frame.norm else row_norms(states.T)
 
     def whole(self) -> "ObservedCertificate":
         frame = self.frame
@@ -77,7 +83,7 @@ class ObservedCertificate:
         return small.advance(small.start(run) if state is None else state, run.inputs)
 
     def run(self, case: Case) -> ObservedRun:
-        return ObservedRun(self.main, self.frame.feedthrough, self._start(case), case)
+        return ObservedRun(self.main, self.frame, self._start(case), case)
 
     def worst_case(self, labels: Labels, steps: int | None, *, is_own: bool) -> WorstCase:
         margin = self.main.reference.margin
@@ -101,7 +107,7 @@ class ObservedCertificate:
     def _start(self, case: Case) -> Start:
         """Check the start of a run, and put it in the models' terms."""
         baseline = self.frame.baseline()
-        run = Run(np.zeros(self.reference_order), 0.0, np.empty(0), baseline.round_off)
+        run = self.main.reference.own_run()._replace(slip=baseline.round_off)
         if case.initial is None and not case.is_steady:
             return Start(baseline, run)
         margin = self.main.reference.margin
@@ -109,6 +115,8 @@ class ObservedCertificate:
             raise ValueError(
                 "a fitted model starts where its recording does, so it takes no initial state. "
                 "Put the earlier load into the inputs, or record from the other start"
+                if margin.is_measured
+                else "a model that was certified against a network takes only the problem's start"
             )
         if case.is_steady:
             if not margin.decays:
@@ -126,7 +134,21 @@ class ObservedCertificate:
             initial = np.full(len(basis), initial)
         assert initial is not None
         state = state_vector(initial, len(basis)) - baseline.level
-        return Start(baseline, Run.from_state(state, basis, run.inputs)._replace(slip=run.slip))
+        run = Run.from_state(state, basis, run.inputs, self.frame.norm)._replace(slip=run.slip)
+        if not self.main.small.apart or self.main.focus:
+            return Start(baseline, run)
+        return Start(baseline, run, self._projection(state))
+
+    def _projection(self, state: Array) -> Array:
+        """The state of a user's small model whose field comes closest to `state`."""
+        vectors = self.main.small_basis
+        if vectors is None:
+            raise ValueError("the small model has no basis, so it cannot start from a given state")
+        norm = self.frame.norm
+        if norm:
+            vectors = norm.coordinates(vectors)
+            state = norm.coordinates(state)
+        return np.linalg.lstsq(vectors, state)[0].astype(float)
 
 
 def drift_error(frame: Frame, steps: int | None) -> Array | float:

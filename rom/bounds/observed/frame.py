@@ -21,7 +21,8 @@ A drift is followed in one of two ways:
   for a problem that starts from zero, whose main model should not grow for other starts' sake;
 - by the main model, through a last input that is held at the level. `learn` does so otherwise.
 
-A black box has no baseline. If it adds an offset in each step, that last input is held at 1.
+A black box has no baseline, and nor has a problem with an initial field: the models start from
+that field's projection. If a solver adds an offset in each step, that last input is held at 1.
 """
 
 from dataclasses import dataclass
@@ -29,7 +30,8 @@ from typing import Literal
 
 import numpy as np
 
-from rom.bounds import Limits, Readout
+from rom.bounds import Limits, Outputs, Readout
+from rom.core.norms import Norm
 from rom.core.problems import Array
 
 from .reduction import Reduction
@@ -91,6 +93,12 @@ class Frame:
     # What a last, constant input drives: a solver's own offset, or the drift of the level.
     constant: Literal["offset", "level"] | None = None
     base: Base | None = None
+    outputs: Outputs | None = None  # of the solver, which a user's basis needs. Old files lack them
+    norm: Norm | None = None  # of the states, if it is not the 2-norm
+
+    def size(self, state: Array) -> float:
+        """The norm of a state (N,)."""
+        return float(self.norm.of(state) if self.norm else np.linalg.norm(state))
 
     def baseline(self, level: float | None = None) -> Baseline:
         """The baseline at this level, or at the problem's own."""

@@ -67,6 +67,15 @@ class Growth:
             whole = periods if ratio == 1 else (1 - factor) / (1 - ratio)
             return float(one_period * whole + (factor * self.xi[:rest].sum() if rest else 0))
 
+    def peak(self, steps: int | None = None) -> float:
+        """The largest ξ[l] up to l = `steps`, or for ever."""
+        if self.xi[-1] <= 1:
+            return float(self.xi.max())
+        with np.errstate(over="ignore"):
+            return (
+                np.inf if steps is None else self.xi.max() * self.xi[-1] ** (steps // self.period)
+            )
+
     def beyond(self, count: int, first: int = 0) -> Array:
         """`Σ_{l>k} ξ[l]` for `count` steps k from `first`: what errors before step 0 leave."""
         periods, rest = np.divmod(first + np.arange(1, count + 1), self.period)

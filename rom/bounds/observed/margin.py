@@ -8,13 +8,16 @@ A new kind is a class that meets `ObservedMargin`. A route puts it into a `Refer
 `rom/model/file/observed.py` writes and reads its arrays. Nothing else needs to know of it.
 """
 
-from typing import Protocol
+from typing import TYPE_CHECKING, Protocol
 
 from rom.bounds import Limits
 from rom.core.problems import Array
 
 from .past import Past
 from .runs import Margins, Run
+
+if TYPE_CHECKING:
+    from .reference import Reference
 
 
 class RunMargin(Protocol):
@@ -57,8 +60,12 @@ class ObservedMargin(RunMargin, Protocol):
     def growth_rate(self) -> float:
         """The most that the solver's state is known to grow by in a step, in the long run."""
 
-    def worst(self, a: Array, b: Array, metric: Array | None, limits: Limits) -> Margins:
-        """The largest Δ of the model (a, b) within `limits`."""
+    @property
+    def node_norm(self) -> float:
+        """The most that a node can be, in a state whose norm is 1."""
+
+    def worst(self, reference: "Reference", limits: Limits) -> Margins:
+        """The largest Δ of its reference model within `limits`."""
 
     def restricted(self, directions: Array, lost: Array) -> "ObservedMargin":
         """The margin on the basis `U directions`, which loses `lost z` more in each step."""

@@ -21,7 +21,7 @@ that is positive. This assumes that the two parts do not cancel.
 """
 
 from dataclasses import dataclass, replace
-from typing import Literal
+from typing import TYPE_CHECKING, Literal
 
 import numpy as np
 
@@ -32,6 +32,9 @@ from rom.core.problems import Array
 from .kernels import Kernels
 from .past import Past
 from .runs import Margins, Run
+
+if TYPE_CHECKING:
+    from .reference import Reference
 
 # What follows the recording: steady runs measure it, the user vouches for it, or nothing is known.
 Sequel = Literal["steady", "settled", "none"]
@@ -59,6 +62,7 @@ class MeasuredMargin:
 
     takes_any_start = False
     is_measured = True
+    node_norm = 1.0
     growth_rate = np.inf
 
     @property
@@ -121,12 +125,13 @@ class MeasuredMargin:
         margin[:, len(size) - old.shape[1] :] += self._of_the_rest_run(old)
         return Margins(margin[0], margin[1], margin[2:], at_noise_level=True)
 
-    def worst(self, a: Array, b: Array, metric: Array | None, limits: Limits) -> Margins:
-        """The largest margins of the model (a, b) within `limits`."""
+    def worst(self, reference: "Reference", limits: Limits) -> Margins:
+        """The largest margins of its reference model within `limits`."""
+        metric = reference.metric
         size = sum(
             limits.largest[j] * np.linalg.norm(window if metric is None else metric @ window)
             for j in np.flatnonzero(limits.largest)
-            for window in window_factors(a, b[:, j], limits.steps)
+            for window in window_factors(reference.a, reference.b[:, j], limits.steps)
         )
         loads = limits.largest[:, None]
         margin = self._of_the_solver(np.array([size]), loads)[:, 0] + self.kernels.worst(limits)

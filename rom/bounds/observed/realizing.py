@@ -40,8 +40,10 @@ def _at_level(main: Reduction, frame: Frame, labels: Labels, start: float | None
         base = baseline.base.readout
         offset += level * np.append(base.rows + base.lagged, base.nodes)
 
-    # A state for each output that also reads the step before.
+    # A state for each output that also reads the step before. The start stands in for that step.
     late = np.flatnonzero(lagged.any(axis=1))
+    first = np.pad(main.small.start(main.reference.own_run()), (0, len(a) - main.order))
+    first = np.append(first, lagged[late] @ first)
     a = np.hstack([np.vstack([a, lagged[late]]), np.zeros((len(a) + len(late), len(late)))])
     c = np.hstack([np.vstack([rows, nodes]), np.eye(q + len(nodes), q)[:, late]])
     feedthrough = frame.feedthrough
@@ -54,13 +56,13 @@ def _at_level(main: Reduction, frame: Frame, labels: Labels, start: float | None
     outputs = list[int | ExtremeRows]()
     extremes = {extreme.output: extreme for extreme in main.reference.readout.extremes}
     for i in range(q):
-        first = len(chosen)
+        row = len(chosen)
         extreme = extremes.get(i)
         if extreme:
             chosen += range(q + extreme.nodes.start, q + extreme.nodes.stop)
         else:
             chosen.append(i)
-        outputs.append(ExtremeRows(slice(first, len(chosen)), extreme.sign) if extreme else first)
+        outputs.append(ExtremeRows(slice(row, len(chosen)), extreme.sign) if extreme else row)
     c = c[chosen]
     d = d[chosen]
     offset = offset[chosen]
@@ -76,7 +78,7 @@ def _at_level(main: Reduction, frame: Frame, labels: Labels, start: float | None
         a=a,
         b=np.pad(driven[:, :p], ((0, len(late)), (0, 0))),
         drive=np.pad(drive, (0, len(late))),
-        start=np.zeros(len(a)),
+        start=first,
         c=c,
         d=d,
         offset=offset,

@@ -1,17 +1,19 @@
 """A small model with its reference model and their bases, and how the two follow a long run."""
 
 from collections.abc import Callable, Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from rom.bounds import Readout
 from rom.core.problems import Array
 
+from .balancing import Balancer, Focus
 from .past import Past
 from .reference import Comparison, OnGap, Reference
 from .runs import Run
 from .small import SmallModel
+from .worst_case import worst_case
 
 
 @dataclass(frozen=True, eq=False)
@@ -22,6 +24,7 @@ class Reduction:
     reference: Reference
     small: SmallModel
     small_basis: Array | None  # (N, n): V, or None if the small model has no field
+    focus: Focus | None = None  # what it was balanced for, if it was
 
     @classmethod
     def leading(cls, basis: Array, reference: Reference, order: int) -> "Reduction":
@@ -32,6 +35,18 @@ class Reduction:
     def order(self) -> int:
         """The dimension n of the small model."""
         return self.small.order
+
+    def with_order(self, order: int) -> "Reduction":
+        """The same reference model, with a small model of another order that is made alike."""
+        reference = self.reference
+        if self.focus:
+            limits = self.focus.limits
+            balancer = Balancer(reference, self.focus)
+            best, _ = balancer.best(order, lambda x: worst_case(reference, x.small, limits).error)
+            return replace(self, small=best.small, small_basis=self.basis @ best.directions)
+        if self.small.apart:
+            raise ValueError("the small model was given, so it has only its own order")
+        return Reduction.leading(self.basis, reference, order)
 
     def whole(self) -> "Reduction":
         """The reference model as its own small model."""

@@ -74,12 +74,19 @@ class Reference:
     margin: ObservedMargin
     metric: Array | None = None  # R with ‖R x‖ = ‖U x‖, unless U is orthonormal
     shortcut: Shortcut | None = None
+    start: Array | None = None  # (m,): the projection of the problem's initial field, if it has one
+    missed: float = 0.0  # the norm of what that projection leaves out
     _blocks: dict[int, SmallModel] = field(default_factory=dict, init=False)
 
     @property
     def size(self) -> int:
         """The dimension m."""
         return len(self.a)
+
+    def own_run(self) -> Run:
+        """The run from the problem's start, without its inputs."""
+        start = np.zeros(self.size) if self.start is None else self.start
+        return Run(start, self.missed, np.empty(0))
 
     def leading(self, order: int) -> SmallModel:
         """The small model on the first vectors of U."""
@@ -98,8 +105,11 @@ class Reference:
         images = np.hstack([self.a @ q, self.b])
         kept = q.T @ images
         a, b = np.hsplit(kept, [q.shape[1]])
+        start = self.own_run().restricted(directions)
         return replace(
             self,
+            start=None if self.start is None else start.start,
+            missed=start.missed,
             a=a.copy(),
             b=b.copy(),
             readout=self.readout.mapped(lambda rows: rows @ q),
@@ -141,6 +151,13 @@ class Reference:
         small = self.leading(len(reduced))
         bounding = self.bounding(small, run, run.inputs.shape[1])
         return self.stretch_beside(small, reduced, run, bounding, Past(), on_gap)
+
+    def compare_apart(self, small: SmallModel, run: Run) -> Comparison:
+        """`compare`, for any small model. What it passes directly to its outputs is left out."""
+        reduced = small.advance(small.start(run), run.inputs)
+        return self.stretch_beside(
+            small, reduced, run, Bounding(self.margin, self.size), Past(), None
+        )
 
     def bounding(self, small: SmallModel, run: Run, steps: int) -> Bounding:
         """The cheapest margin that holds for a run of this length, and is sharp for this model."""
@@ -202,7 +219,7 @@ class Reference:
                     lengths = row_norms(small.apart.joint.T[m:])
                     round_off += EVALUATION * lengths @ np.abs(reduced)
             state = margins.state + round_off
-            node = margins.node + round_off
+            node = margins.node + self.margin.node_norm * round_off
             output_gap = read.T[:q] + one_step_later(read.T[q:]) if len(rows) > q else read.T
 
         if not np.isfinite(state[-1] + distance[-1]):

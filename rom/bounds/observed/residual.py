@@ -23,6 +23,7 @@ only round-off, √(their number) times the 2-norm stands in for that.
 """
 
 from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -33,6 +34,9 @@ from rom.core.problems import Array
 from .growth import Growth
 from .past import Past
 from .runs import Margins, Run
+
+if TYPE_CHECKING:
+    from .reference import Reference
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,6 +54,7 @@ class Residual:
     # noisy solver that is too coarse, and `mixing` (M, m) gives the coordinates. Else it is empty.
     spread: float
     mixing: Array
+    node_norm: float = 1.0  # how far a node moves with the norm, if that is not the 2-norm
 
     takes_any_start = True
     is_measured = False
@@ -116,7 +121,7 @@ class Residual:
             delta = delta + past.steady_error * self.growth.beyond(len(delta), past.steps)
 
         at_noise_level = bool(defects.sum() <= noise.sum() < np.inf)
-        return Margins(delta, delta, self.on_outputs(delta), at_noise_level)
+        return Margins(delta, self.node_norm * delta, self.on_outputs(delta), at_noise_level)
 
     def on_outputs(self, margin: Array) -> Array:
         """What a margin on the state (K + 1,) is for each output."""
@@ -125,24 +130,54 @@ class Residual:
             outputs += _scaled(self.output_norms[1], one_step_later(margin))
         return outputs
 
-    def worst(self, a: Array, b: Array, metric: Array | None, limits: Limits) -> Margins:
-        """The largest margins of the model (a, b) within `limits`."""
-        m = len(a)
+    def worst(self, reference: "Reference", limits: Limits) -> Margins:
+        """The largest margins of its reference model within `limits`."""
+        m = reference.size
         used = limits.largest > 0
         largest = limits.largest[used]
         # No step has a larger residual or state than the sum of their norms over each input's
         # impulse response, times that input's largest value. Δ is at most Σ ξ times such a step.
-        residual = largest @ row_norms(self.factor[:, m:].T[used])
-        size = 0.0
-        for _, _, factors in lag_windows(a, b.T[used], limits.steps, 1):
-            seen = np.tensordot(factors, self.factor[:, :m].T, 1)
-            residual += np.linalg.norm(seen, axis=(2, 3)).sum(axis=0) @ largest
-            size += np.linalg.norm(factors, axis=(2, 3)).sum(axis=0) @ largest
+        residual, size = self._sums(reference.a, reference.b.T[used], largest, limits.steps)
+        residual += float(largest @ row_norms(self.factor[:, m:].T[used]))
         step_size = (1 + self.spread) * size + self.gains @ limits.largest
         noise = self.allowance * step_size + self.floor + limits.slip
-        delta = np.asarray(self.growth.total(limits.steps) * (residual + noise))
+        total = self.growth.total(limits.steps)
+        of_residuals = total * residual
+        of_noise = total * noise
+        if reference.start is not None:
+            # The run from the initial field adds at most max ξ times the sum of all of its errors.
+            residual, size = self._sums(
+                reference.a, reference.start[None], np.ones(1), limits.steps
+            )
+            first = np.linalg.norm(reference.start) + reference.missed
+            peak = self.growth.peak(limits.steps)
+            of_residuals += peak * (reference.missed + residual)
+            of_noise += peak * self.allowance * (first + (1 + self.spread) * size)
+        delta = np.asarray(of_residuals + of_noise)
         outputs = _scaled(self.output_norms.sum(axis=0), delta[None])[:, 0]
-        return Margins(delta, delta, outputs, bool(residual <= noise))
+        return Margins(delta, self.node_norm * delta, outputs, bool(of_residuals <= of_noise))
+
+    def _sums(
+        self, a: Array, starts: Array, weights: Array, steps: int | None
+    ) -> tuple[float, float]:
+        """Bound `Σ ‖T w⁺‖` and `Σ ‖w⁺‖` in the free runs from `starts`, and add them by weight."""
+        residual = 0.0
+        size = 0.0
+        for _, _, factors in lag_windows(a, starts, steps, 1) if len(starts) else ():
+            seen = np.tensordot(factors, self.factor[:, : len(a)].T, 1)
+            residual += np.linalg.norm(seen, axis=(2, 3)).sum(axis=0) @ weights
+            size += np.linalg.norm(factors, axis=(2, 3)).sum(axis=0) @ weights
+        return residual, size
+
+
+class NetworkResidual(Residual):
+    """The same sum for a network's reference model. `rom/bounds/fixed.py` derives its T and ξ."""
+
+    takes_any_start = False
+
+    def explained(self, limits: Limits, share: float) -> tuple[str, str]:
+        """What it rests on."""
+        return "random test runs", ""
 
 
 def _scaled(norms: Array, margin: Array) -> Array:

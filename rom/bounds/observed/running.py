@@ -13,7 +13,7 @@ from rom.bounds import EVALUATION, Case, ExtremeReader, Readout
 from rom.core.problems import Array
 from rom.tables import STRETCH
 
-from .frame import Baseline, drift_run
+from .frame import Baseline, Frame, drift_run
 from .reduction import Follower, Reduction
 from .runs import Run
 
@@ -38,9 +38,9 @@ class _Layer(NamedTuple):
 class ObservedRun:
     """A `BoundedRun`."""
 
-    def __init__(self, main: Reduction, feedthrough: Array, start: Start, case: Case) -> None:
+    def __init__(self, main: Reduction, frame: Frame, start: Start, case: Case) -> None:
         self.main = main
-        self.feedthrough = feedthrough
+        self.frame = frame
         self.start = start
         self.case = case
         self.largest_state = 0.0
@@ -157,22 +157,23 @@ class _Pass:
         upper = result.upper
         lower = result.lower
         node_margin = result.margins.node
+        node_norm = main.reference.margin.node_norm
 
         if self._drift:  # its whole error is to the main model what a margin is
             drifted = self._drift.compare(self.coordinates[-1])
             lower = np.maximum(lower - drifted.upper, drifted.lower - upper)
             upper = upper + drifted.upper
-            node_margin = node_margin + drifted.distance + drifted.margins.node
+            node_margin = node_margin + node_norm * drifted.distance + drifted.margins.node
             output_error += drifted.output_distance + drifted.margins.outputs
-            output_error[extremes] += drifted.distance
+            output_error[extremes] += node_norm * drifted.distance
         base = self._baseline.base
         if base:
-            round_off = EVALUATION * abs(self._baseline.level) * np.linalg.norm(base.start)
+            round_off = EVALUATION * abs(self._baseline.level) * self._run.frame.size(base.start)
             upper = upper + round_off
             lower = lower - round_off
-            node_margin = node_margin + round_off
+            node_margin = node_margin + node_norm * round_off
         if on_nodes:
-            return np.fmin(largest + node_margin, upper)[None]
+            return np.fmin(largest + node_margin, node_norm * upper)[None]
         output_error[np.isnan(output_error)] = np.inf
         if main.small_basis is None:
             return np.concatenate([outputs, output_error])
@@ -194,7 +195,7 @@ class _Pass:
             readout = baseline.base.readout
             sizes += abs(baseline.level) * (np.abs(readout.rows) + np.abs(readout.lagged))
 
-        feedthrough = self._run.feedthrough
+        feedthrough = self._run.frame.feedthrough
         apart = self._run.main.small.apart
         direct_gap: Array | float = 0.0
         if feedthrough.any() or apart:

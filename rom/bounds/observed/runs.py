@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from rom.core.norms import Norm
 from rom.core.problems import Array
 
 
@@ -17,10 +18,13 @@ class Run(NamedTuple):
     steady: bool = False  # in place of `start`: the first input has acted for ever
 
     @classmethod
-    def from_state(cls, state: Array, basis: Array, inputs: Array) -> "Run":
-        """The run from a state (N,), for an orthonormal basis (N, m)."""
-        start = state @ basis
-        missed = np.hypot.reduce(state - basis @ start, initial=0)
+    def from_state(
+        cls, state: Array, basis: Array, inputs: Array, norm: Norm | None = None
+    ) -> "Run":
+        """The run from a state (N,), for a basis (N, m) that is orthonormal in `norm`."""
+        start = (norm.matrix @ state if norm else state) @ basis
+        rest = state - basis @ start
+        missed = np.hypot.reduce(norm.coordinates(rest) if norm else rest, initial=0)
         # At step 0 this is the whole error, so it is rounded up by all that N terms can lose.
         return cls(start, float(missed * (1 + len(state) * np.finfo(float).eps)), inputs)
 

@@ -51,4 +51,5 @@ class Shortcut:
         measured = np.array([np.roll(residuals, -1), residuals])
         own = by_spread.along(run, measured, size + distance, rounding, past)
         outputs = own.outputs + self.whole.on_outputs(distance)
-        return Margins(own.state + distance, own.node + distance, outputs, at_noise_level=False)
+        node = own.node + self.whole.node_norm * distance
+        return Margins(own.state + distance, node, outputs, at_noise_level=False)

@@ -1,12 +1,12 @@
 """The small model: the one that the user gets, and whose error is to be bounded."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 
 from rom.bounds import Readout
-from rom.core.numerics import Recurrence
+from rom.core.numerics import Recurrence, triangle
 from rom.core.problems import Array
 
 from .runs import Run
@@ -40,7 +40,7 @@ class SmallModel:
         """The dimension n."""
         return len(self.a)
 
-    @property
+    @cached_property
     def radius(self) -> float:
         """The spectral radius."""
         return float(np.abs(np.linalg.eigvals(self.a)).max(initial=0))
@@ -50,11 +50,24 @@ class SmallModel:
         """What steps it. That keeps the powers of a for the next run."""
         return Recurrence(self.a, self.b)
 
+    def restricted(self, directions: Array) -> "SmallModel":
+        """The same model, beside the reference model on the basis `U directions`."""
+        assert self.apart
+        joint = self.apart.joint
+        if joint is not None:
+            own, small = np.hsplit(joint, [len(directions)])
+            joint = triangle(np.hstack([own @ directions, small]))
+        projector = self.apart.projector @ directions
+        return replace(self, apart=Apart(joint, self.apart.feedthrough, projector))
+
     def start(self, run: Run) -> Array:
         """Its first state, in a run of the reference model."""
         if run.steady:
             left = np.eye(self.order) - self.a
-            return np.linalg.solve(left, self.b @ run.inputs[:, 0]).astype(float)
+            try:
+                return np.linalg.solve(left, self.b @ run.inputs[:, 0]).astype(float)
+            except np.linalg.LinAlgError:
+                raise ValueError("the small model has no steady state to start in") from None
         if self.apart:
             return self.apart.projector @ run.start
         return run.start[: self.order]

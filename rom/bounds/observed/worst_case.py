@@ -9,6 +9,9 @@ and `cⱼ ± rⱼ sign(eⱼ)`, reversed in time, attains it. The output's error 
 worst case of the reference model's own margin. Only that margin rests on assumptions. An extreme
 value moves no more than its worst node. Without outputs, all nodes are one region.
 
+A run from an initial field is its first value, plus the response to one more input that is held at
+1. So the first term of f takes both in.
+
 We do not visit every lag. On a window of lags, Σ eⱼ is known exactly, and Σ |eⱼ| lies between
 |Σ eⱼ| and a bound (`core/numerics/windows.py`). That encloses f at the window's end. Going back
 from there by one lag raises the first term of f by at most Σⱼ |cⱼ eⱼ|, and lowers the second by
@@ -49,15 +52,25 @@ class _Distance:
     b: Array
     rows: Array  # of the linear outputs, and then of the nodes. They read the leading states.
     limits: Limits
+    start: Array  # its first state. The rest of its run is the response to a last, constant input
     feedthrough: Array | None = None  # (rows, p): what the rows read of the first input at step 0
 
-    def at_the_start(self) -> Array | float:
+    @property
+    def offsets(self) -> Array:
+        """What each row reads of the first state."""
+        return self.rows @ self.start[: self.rows.shape[1]]
+
+    def at_the_start(self) -> Array:
         """The largest distance of each row at step 0."""
-        return 0.0 if self.feedthrough is None else np.abs(self.feedthrough) @ self.limits.largest
+        if self.feedthrough is None:
+            return np.abs(self.offsets)
+        p = self.feedthrough.shape[1]
+        centred = self.offsets + self.feedthrough @ self.limits.centre[:p]
+        return np.abs(centred) + np.abs(self.feedthrough) @ self.limits.radius[:p]
 
     def round_off(self) -> Array:
         """What each row may lose, where it is the difference of two models' large terms."""
-        sizes = np.zeros(len(self.a))  # no state exceeds these
+        sizes = np.abs(self.start)  # no state exceeds these
         for j in np.flatnonzero(self.limits.largest):
             for window in window_factors(self.a, self.b[:, j], self.limits.steps):
                 sizes += self.limits.largest[j] * row_norms(window)
@@ -79,7 +92,9 @@ class _Distance:
         radius = self.limits.radius[used]
         m = rows.shape[1]
         # At each window's end, f lies between `|signed| + least` and `|signed| + most`.
-        signed, least, most = np.zeros((3, 1, len(rows)))
+        signed = self.offsets[None, which]
+        least = np.zeros_like(signed)
+        most = np.zeros_like(signed)
         found = np.zeros((3, len(rows)))
         lower, upper, step = found
         lags = 0
@@ -124,16 +139,18 @@ class WorstErrors:
         no_input = np.empty((0, int(np.clip(self._steps[output], 1, _LONGEST_INPUT)) - 1))
         adjoint = Recurrence(distance.a.T, np.empty((len(row), 0)))
         e = np.vstack([chunk.rows @ distance.b for chunk in adjoint.chunks(row, no_input)])
-        reached = np.abs(np.cumsum(e @ limits.centre)) + np.cumsum(np.abs(e) @ limits.radius)
-        e = e[: 1 + int(np.argmax(reached >= 0.999 * reached.max()))]
-        side = np.copysign(1, (e @ limits.centre).sum())
+        signed = distance.offsets[output] + np.cumsum(e @ limits.centre)
+        reached = np.abs(signed) + np.cumsum(np.abs(e) @ limits.radius)
+        last = int(np.argmax(reached >= 0.999 * reached.max()))
+        e = e[: last + 1]
+        side = np.copysign(1, signed[last])
         return (limits.centre + side * limits.radius * np.sign(e[::-1])).T
 
 
 def worst_margin(reference: Reference, limits: Limits) -> tuple[Array, bool]:
     """The largest margin of each output within `limits`, and whether it is mostly noise."""
     with np.errstate(over="ignore", invalid="ignore"):
-        margins = reference.margin.worst(reference.a, reference.b, reference.metric, limits)
+        margins = reference.margin.worst(reference, limits)
     margin = margins.outputs if len(margins.outputs) else np.array([margins.node])
     return np.where(np.isnan(margin), np.inf, margin), margins.at_noise_level
 
@@ -174,8 +191,9 @@ def worst_case(
             for region, extra in zip(regions, own, strict=True):
                 is_open[region] |= upper[region] + extra > _CLOSE * (lower[region].max() + extra)
             is_open |= only_lower  # after the screening, no row has an upper bound yet
-        if small.apart:
-            upper = np.maximum(upper, distance.at_the_start()) + distance.round_off()
+        upper = np.maximum(upper, distance.at_the_start())
+        if small.apart or reference.start is not None:
+            upper += distance.round_off()
         error = _ROUND_UP * (np.array([upper[region].max() for region in regions]) + own)
     worst = [region.start + lower[region].argmax() for region in regions]
     return WorstErrors(error, own, replace(distance, rows=distance.rows[worst]), steps[worst])
@@ -209,19 +227,33 @@ def _distance_of(
     a[:m, :m] = reference.a
     a[delayed, gap] = readout.lagged[late] / norms[late, None]
 
+    own = reference.own_run()
+    first = small.start(own)
+    start = np.zeros(more.stop)
+    start[:m] = own.start
+    feedthrough = None
     if not small.apart:
         # The further states are w̃. It and the inputs drive only the rest of w⁺ - w̃.
         a[n:m, more] = reference.a[n:, :n]
         a[more, more] = small.a
         b[n:m] = reference.b[n:]
         b[more] = small.b
-        return _Distance(a, b, rows, limits), regions
+        start[:n] -= first
+        start[more] = first
+    else:
+        # The further states hold the inputs that the small model passes to its outputs.
+        a[m : m + n, m : m + n] = small.a
+        b[:m] = reference.b
+        b[m : m + n] = -small.b
+        b[more] = np.eye(p)[passed]
+        start[m : m + n] = -first
+        feedthrough = np.pad(-small.apart.feedthrough, ((0, len(rows) - q), (0, 0)))
+        rows = np.hstack([rows, feedthrough[:, passed]])
 
-    # The further states hold the inputs that the small model passes to its outputs.
-    a[m : m + n, m : m + n] = small.a
-    b[:m] = reference.b
-    b[m : m + n] = -small.b
-    b[more] = np.eye(p)[passed]
-    feedthrough = np.pad(-small.apart.feedthrough, ((0, len(rows) - q), (0, 0)))
-    rows = np.hstack([rows, feedthrough[:, passed]])
-    return _Distance(a, b, rows, limits, feedthrough), regions
+    if reference.start is not None:
+        start[delayed] = a[delayed] @ start  # step 0 stands in for the step before it
+        b = np.column_stack([b, a @ start - start])
+        limits = limits._replace(
+            centre=np.append(limits.centre, 1), radius=np.append(limits.radius, 0)
+        )
+    return _Distance(a, b, rows, limits, start, feedthrough), regions

@@ -209,6 +209,12 @@ def conduction_of(source: Problem | BlackBox) -> tuple[FullProblem, Conduction]:
     return cast(FullProblem, problem), problem.conduction() if problem else _no_conduction()
 
 
+def mass_norm_of(source: Problem | BlackBox | None) -> sparse.sparray:
+    """The matrix of a problem's L2 norm."""
+    problem = problem_in(source)
+    return problem.mass_norm() if problem else _no_mass_norm()
+
+
 def solver_of(source: Problem | BlackBox) -> BlackBox:
     """The black box of a problem, or the black box itself."""
     problem = problem_in(source)

@@ -86,6 +86,7 @@ class Labels:
     parameters: tuple[Parameter, ...] = ()  # of a network
     fixed: tuple[tuple[str, float], ...] = ()  # the parameters that the model holds at one value
     fields: tuple[Field, ...] = ()  # if there are several
+    initial_field: Array | None = None  # (N,): the start, if that is not uniform
 
     @property
     def parameter_names(self) -> tuple[str, ...]:
@@ -119,6 +120,8 @@ class Labels:
         facts = [("time step", "none" if self.dt is None else f"{self.dt:g}")]
         if self.start is not None:
             facts.append(("start", f"{self.start:g}"))
+        if self.initial_field is not None:
+            facts.append(("start", "the problem's initial field"))
         for each in self.columns:
             details = [_with_unit(each.name, each.unit)]
             details += [f"from {each.range[0]:g} to {each.range[1]:g}"] if each.range else []

@@ -15,7 +15,6 @@ from typing import Any
 import numpy as np
 
 from rom.bounds.energy import EnergyCertificate, EnergyMargin, GalerkinModel, Parts, Promise
-from rom.core.problems import Indices
 
 from .sections import Head, Section, within
 
@@ -64,7 +63,7 @@ def read_energy(head: Head, file: Section) -> EnergyCertificate:
     if not 0 < head.report.order <= m:
         raise ValueError("its order is out of range")
     basis = file.signed("basis", n, m)
-    nodes = _indices(file, "nodes", -1, n)
+    nodes = file.indices("nodes", -1, n)
     system = GalerkinModel(
         stiffness=file.signed("stiffness", d + 1, m, m),
         loads=file.signed("loads", d + 1, m, c),
@@ -102,14 +101,7 @@ def read_energy(head: Head, file: Section) -> EnergyCertificate:
         error=part.sizes("error", q or 1),
         changing=part.sizes("changing", q or 1),
         values=part.signed("values", q or 1, d),
-        rows=_indices(part, "rows", 0, q + len(nodes)),
+        rows=part.indices("rows", 0, q + len(nodes)),
         relative_error=part.size("relative_error"),
     )
     return EnergyCertificate(parts, head.report.order, [promise])
-
-
-def _indices(file: Section, name: str, least: int, end: int) -> Indices:
-    indices = file.signed(name, None).astype(int)
-    if ((indices < least) | (indices >= end)).any():
-        raise ValueError(f"{file.prefix}{name} is out of range")
-    return indices

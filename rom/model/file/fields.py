@@ -22,6 +22,8 @@ def metadata_of(labels: Labels) -> dict[str, NDArray[Any]]:
         "inputs": np.array(labels.input_names, dtype=str),
         "outputs": np.array(labels.outputs, dtype=str),
     }
+    if labels.initial_field is not None:
+        arrays["initial_field"] = labels.initial_field
     if labels.fields:
         arrays["field_names"] = np.array([each.name for each in labels.fields], dtype=str)
         arrays |= {f"field_states.{i}": each.states for i, each in enumerate(labels.fields)}
@@ -57,6 +59,7 @@ def report_fields(report: Report) -> dict[str, Any]:
         "from_start": evidence.from_start,
         "for_the_horizon": evidence.for_the_horizon,
         "audited": evidence.audited,
+        "small": evidence.small,
     }
 
 
@@ -107,6 +110,7 @@ def report_from(facts: Mapping[str, Any]) -> Report:
         from_start=facts["from_start"],
         for_the_horizon=facts["for_the_horizon"],
         audited=None if audited is None else tuple(map(float, audited)),
+        small=facts["small"],
     )
     return Report(
         n_states=facts["n_states"],
@@ -173,4 +177,5 @@ def labels_from(description: Mapping[str, Any], metadata: Mapping[str, NDArray[A
             Field(str(name), metadata[f"certirom.field_states.{i}"])
             for i, name in enumerate(metadata.get("certirom.field_names", ()))
         ),
+        metadata.get("certirom.initial_field"),
     )

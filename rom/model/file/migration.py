@@ -88,6 +88,7 @@ def version_4_of(arrays: Mapping[str, NDArray[Any]]) -> dict[str, NDArray[Any]]:
         report["route"] = "reduce"
     unsettled = (note for note in report["notes"] if note.startswith(_UNSETTLED_IN_VERSION_3))
     report["unsettled"] = next(unsettled, None)
+    report["small"] = "field"
     report["audited"] = arrays["audited"].tolist() if "audited" in arrays else None
     kept = {name: values for name, values in arrays.items() if not name.startswith("promise.")}
     kept["report"] = np.array(json.dumps(report))

@@ -12,19 +12,29 @@ In the letters of docs/bounds.md, they are:
 - `base.*`, `drift.*`: the field that runs are measured from, and the model of its own change.
 - `constant`: what a last, constant input drives, if `b` has a column for one.
 - `small.*`: the small model, if it is not that block (`bounds/observed/small.py`).
+- `focus.*`: the limits and the goals that it was balanced for, if it was.
+- `start`, `start_missed`: the projection of an initial field, and the norm of what that leaves out.
+- `norm.*`, `node_norm`: the entries of W, if the norm is not the 2-norm, and how far a node moves.
+- `of_a_network`: whether that margin was derived from a network's (`bounds/fixed.py`).
+- `full.*`: C, C₋ and the nodes of the extremes on all states, by which a user's basis is read.
 """
 
 from functools import singledispatch
 from typing import Any, get_args
 
-from rom.bounds import ExtremeNodes, Readout
+import numpy as np
+from scipy import sparse
+
+from rom.bounds import ExtremeNodes, Limits, Outputs, Readout
 from rom.bounds.observed import (
     Apart,
     Base,
+    Focus,
     Frame,
     Growth,
     Kernels,
     MeasuredMargin,
+    NetworkResidual,
     ObservedCertificate,
     ObservedMargin,
     Reduction,
@@ -34,6 +44,7 @@ from rom.bounds.observed import (
     Shortcut,
     SmallModel,
 )
+from rom.core.norms import Norm
 from rom.core.problems import positive
 
 from .sections import Head, Section, within
@@ -45,6 +56,13 @@ def observed_arrays(certificate: ObservedCertificate) -> dict[str, Any]:
     arrays = {"feedthrough": frame.feedthrough, **_reduction_arrays(certificate.main)}
     if frame.constant:
         arrays["constant"] = frame.constant
+    if frame.outputs:
+        arrays |= {"full.outputs": frame.outputs.rows, "full.nodes": frame.outputs.nodes}
+        if frame.outputs.lagged.any():
+            arrays["full.lagged"] = frame.outputs.lagged
+    if frame.norm:
+        entries = frame.norm.matrix.tocoo()
+        arrays |= {"norm.values": entries.data, "norm.places": entries.coords}
     base = frame.base
     if base:
         arrays |= {"base.field": base.start, "base.origin": base.rest_inputs}
@@ -78,7 +96,20 @@ def read_observed(head: Head, file: Section) -> ObservedCertificate:
             round_off=part.size("slip"),
             drift=_reduction(drift, n, 1, q, extremes) if drift.has("a") else None,
         )
-    return ObservedCertificate(main, Frame(file.signed("feedthrough", q, p), constant, base))
+    feedthrough = file.signed("feedthrough", q, p)
+    outputs = None
+    part = file.within("full.")
+    if part.has("outputs"):
+        lagged = part.signed("lagged", q, n) if part.has("lagged") else np.broadcast_to(0.0, (q, n))
+        nodes = part.indices("nodes", -1, n)
+        outputs = Outputs(part.signed("outputs", q, n), lagged, feedthrough, nodes, extremes)
+    norm = None
+    part = file.within("norm.")
+    if part.has("values"):
+        values = part.signed("values", None)
+        places = part.signed("places", 2, len(values)).astype(int)
+        norm = Norm(sparse.csr_array((values, tuple(places)), shape=(n, n)))
+    return ObservedCertificate(main, Frame(feedthrough, constant, base, outputs, norm))
 
 
 def _readout_arrays(readout: Readout) -> dict[str, Any]:
@@ -95,6 +126,12 @@ def _reduction_arrays(part: Reduction) -> dict[str, Any]:
     arrays |= _readout_arrays(reference.readout) | _margin_arrays(reference.margin)
     if reference.metric is not None:
         arrays["metric"] = reference.metric
+    if reference.start is not None:
+        arrays |= {"start": reference.start, "start_missed": reference.missed}
+    if part.focus:
+        limits = part.focus.limits
+        arrays |= {"focus.centre": limits.centre, "focus.radius": limits.radius}
+        arrays |= {"focus.steps": limits.steps or 0, "focus.goals": part.focus.goals}
     shortcut = reference.shortcut
     if shortcut:
         sizes = {"size": shortcut.size, "order": shortcut.order}
@@ -126,6 +163,8 @@ def _residual_arrays(margin: Residual) -> dict[str, Any]:
         "output_norms": margin.output_norms,
         "spread": margin.spread,
         "mixing": margin.mixing,
+        "node_norm": margin.node_norm,
+        "of_a_network": isinstance(margin, NetworkResidual),
     }
 
 
@@ -174,15 +213,23 @@ def _reduction(
         margin=margin,
         metric=file.signed("metric", None, m) if file.has("metric") else None,
         shortcut=faster,
+        start=file.signed("start", m) if file.has("start") else None,
+        missed=file.size("start_missed") if file.has("start") else 0.0,
     )
     basis = file.signed("basis", n, m)
     part = file.within("small.")
     if not part.has("a"):
-        return Reduction.leading(basis, reference, file.amount("order", m))
+        return Reduction.leading(basis, reference, file.amount("order", m, least=0))
     small = _small_model(part, m, p, q, extremes)
     has_field = part.has("joint")
     small_basis = part.signed("basis", n, small.order) if has_field else None
-    return Reduction(basis, reference, small, small_basis)
+    part = file.within("focus.")
+    focus = None
+    if part.has("goals"):
+        steps = int(part.size("steps")) or None
+        limits = Limits(part.signed("centre", p), part.sizes("radius", p), steps)
+        focus = Focus(limits, part.sizes("goals", q, finite=False))
+    return Reduction(basis, reference, small, small_basis, focus)
 
 
 def _small_model(
@@ -202,7 +249,8 @@ def _residual(file: Section, m: int, p: int, q: int) -> Residual:
     xi = file.sizes("xi", None)
     if len(xi) < 2 or xi[0] != 1:
         raise ValueError("its growth bounds are out of range")
-    return Residual(
+    is_of_a_network = file.has("of_a_network") and file.size("of_a_network")
+    return (NetworkResidual if is_of_a_network else Residual)(
         factor=file.signed("residual", None, m + p),
         growth=Growth(xi, bool(file.size("exact_sums"))),
         gains=file.sizes("gains", p),
@@ -211,6 +259,7 @@ def _residual(file: Section, m: int, p: int, q: int) -> Residual:
         output_norms=file.sizes("output_norms", 2, q),
         spread=file.size("spread"),
         mixing=file.signed("mixing", None, m),
+        node_norm=file.size("node_norm") if file.has("node_norm") else 1.0,
     )
 
 

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from rom.bounds import ExtremeNodes
-from rom.core.problems import Array, Labels, count, real_array
+from rom.core.problems import Array, Indices, Labels, count, real_array
 
 from ..report import Report
 
@@ -61,8 +61,14 @@ class Section:
             raise ValueError(f"its {name} is of the unknown kind {word!r}")
         return word
 
-    def amount(self, name: str, most: int) -> int:
-        amount = count(self.arrays[self.prefix + name].item(), self.prefix + name)
+    def indices(self, name: str, least: int, end: int) -> Indices:
+        indices = self.signed(name, None).astype(int)
+        if ((indices < least) | (indices >= end)).any():
+            raise ValueError(f"{self.prefix}{name} is out of range")
+        return indices
+
+    def amount(self, name: str, most: int, least: int = 1) -> int:
+        amount = count(self.arrays[self.prefix + name].item(), self.prefix + name, least=least)
         if amount > most:
             raise ValueError(f"{self.prefix}{name} is out of range")
         return amount

@@ -6,6 +6,7 @@ import warnings
 from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import replace
+from typing import Literal
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -27,6 +28,7 @@ from ..selection import (
     reduction_of,
     refuse_idle,
     request,
+    select_for_outputs,
     select_order,
 )
 from . import findings
@@ -44,6 +46,7 @@ def fit(
     ranges: Ranges | None = None,
     inputs: Inputs | Sequence[Inputs] | None = None,
     outputs: ArrayLike | None = None,
+    focus: Literal["field", "outputs"] = "field",
     progress: bool = False,
 ) -> Model:
     """Fit a reduced model that bounds its own error to recorded step responses.
@@ -68,6 +71,8 @@ def fit(
         The training loads. The default is the recorded steps.
     outputs : array (q, N) or (N,), optional
         The matrix C of `y = C w`, in place of the problem's outputs.
+    focus : "field" or "outputs"
+        As for `learn`.
     progress : bool
         Show how far the work is, on standard error.
 
@@ -96,12 +101,18 @@ def fit(
     runs = _runs_in(recording)
     runs = replace(runs, problem=runs.problem.with_outputs(outputs))
     asked = request(
-        runs.problem.labels, tol=tol, order=order, max_error=max_error, ranges=ranges, inputs=inputs
+        runs.problem.labels,
+        tol=tol,
+        order=order,
+        max_error=max_error,
+        ranges=ranges,
+        inputs=inputs,
+        focus=focus,
     )
     refuse_idle([g - runs.origin[:, None] for g in asked.training])
     seen = survey(runs)
     n, total = runs.responses[0].shape
-    goal = Goal(total - 1, n, asked.order, asked.tol, asked.max_error, or_the_best=tol is None)
+    goal = replace(asked.goal(total - 1, n), or_the_best=tol is None)
     model = None
     if seen.is_exact:  # following such data to their last digits costs states, so first try without
         with suppress(CertificationError):
@@ -123,7 +134,7 @@ def _fitted(
     with Progress("fitting", _PASSES * n, "nodes", show=progress) as bar:
         measured = measure(runs, seen, watched, closest, asked.order or 1, bar.advance)
 
-    frame = Frame(outputs.feedthrough, base=measured.base)
+    frame = Frame(outputs.feedthrough, base=measured.base, outputs=outputs)
     caveats = findings.caveats(runs, measured)
     notes = tuple[str, ...]()
     is_for_all_time = ObservedCertificate(measured.main.reduction, frame).holds_for_all_time
@@ -148,6 +159,7 @@ def _fitted(
         unsettled=findings.unsettled(measured, goal),
         from_start=True,
         for_the_horizon=steps is not None,
+        small="outputs" if goal.for_outputs else "field",
     )
     certificate = ObservedCertificate(main, frame)
     report = Report(
@@ -204,12 +216,18 @@ def _select(
         goal = replace(goal, limits=frame.baseline().limits(range_array(asked.labels), steps))
         spent = np.asarray(drift_error(frame, steps))
         own_goal = replace(goal, max_error=asked.max_error - spent)
-    chosen = select_order(reference, own_goal, training)
+    if goal.for_outputs:
+        baseline = frame.baseline()
+        limits = baseline.limits(asked.ranges_for_outputs(baseline.rest_inputs), steps)
+        chosen = select_for_outputs(reference, replace(own_goal, limits=limits), None)
+    else:
+        chosen = select_order(reference, own_goal, training)
     if chosen.choice.order is None:
         least = chosen.choice.least + spent
         remedy = findings.remedy(goal, least, measured, seen)
         raise CertificationError(f"{out_of_reach(goal, least, asked.labels)}. {remedy}")
 
+    assert chosen.error is not None
     for nodes in node_blocks(*basis.shape):
         basis[nodes] = basis[nodes] @ chosen.directions
     return reduction_of(chosen, basis), chosen.error, goal

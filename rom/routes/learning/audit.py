@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rom.core.numerics import is_single_precision, mixed_signals, row_norms
+from rom.core.numerics import mixed_signals, row_norms
 from rom.core.problems import Array
 from rom.core.queries import CertificationError, explosion, piece_length
 
@@ -55,7 +55,7 @@ def audit(
     first = system.solver.query(rough, idle[:, :, None])
     _check_first_column(first, rough)
     answers = first[:, :, 1]
-    single = is_single_precision(answers)
+    single = system.solver.is_single_precision(rough, idle, answers)
 
     noise = _repeat(system, rough, idle, answers)
     pairs = [(rough, idle)]

@@ -5,18 +5,27 @@ is the basis U. One more step from each of its vectors gives A U, and with that 
 and its exact residual. A poor basis makes the bounds loose, never wrong.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from rom.bounds import Outputs
-from rom.bounds.observed import Reference, Residual
+from rom.bounds.observed import Reference, Residual, Run, SmallModel
 from rom.core.numerics import Span, row_norms, triangle
 from rom.core.problems import Array
 from rom.core.progress import Progress
 from rom.core.queries import piece_length
 
-from ..selection import Goal, Selection, select, with_error, with_shortcut
+from ..selection import (
+    Goal,
+    Selection,
+    select,
+    select_for_outputs,
+    select_given,
+    with_error,
+    with_shortcut,
+)
 from .amplification import MOST_HORIZONS, RandomRuns
 from .noise import NOISY, absolute_error, allowance_for, noise_on_easy_steps
 from .system import System
@@ -39,11 +48,19 @@ class Study:
 
 
 def explore(
-    study: Study, training: Training, starts: Array, outputs: Outputs, goal: Goal
+    study: Study,
+    training: Training,
+    starts: Array,
+    outputs: Outputs,
+    goal: Goal,
+    initial_field: Array | None = None,
+    given: Callable[[Reference, Array], SmallModel] | None = None,
 ) -> tuple[Selection, Array]:
     """Double the length of the impulse responses until the bounds are sharp, or cannot be.
 
-    `starts` (r, N) are the initial states to train on. Return the selection, and its basis (N, m).
+    `starts` (r, N) are the initial states to train on, with the problem's `initial_field` if it has
+    one. `given` puts a user's small model beside a reference model and its basis. Return the
+    selection, and its basis (N, m).
     """
     responses = _Responses(study, training, starts)
     progress = study.progress
@@ -62,7 +79,16 @@ def explore(
         u = responses.span.vectors
         inside = starts @ u.T
         runs, unseen = training.runs(inside @ modes, row_norms(starts - inside @ u), period)
-        chosen = select(full, replace(goal, on_try=progress.advance), runs, unseen)
+        if initial_field is not None:
+            own = Run.from_state(initial_field, u.T, np.empty(0))
+            full = replace(full, start=own.start @ modes, missed=own.missed)
+        goal = replace(goal, on_try=progress.advance)
+        if given:
+            chosen = select_given(full, given(full, u.T @ modes), goal, [unseen, *runs])
+        elif goal.for_outputs:
+            chosen = select_for_outputs(full, goal, [unseen])
+        else:
+            chosen = select(full, goal, runs, unseen)
         if chosen.final or steps == longest:
             directions = modes[:, : len(chosen.directions)] @ chosen.directions
             chosen = with_shortcut(with_error(chosen, goal, runs), goal, runs, unseen)
@@ -142,6 +168,7 @@ class _Responses:
             output_norms=outputs.norms(),
             spread=per_column * np.sqrt(len(u)),
             mixing=per_column * np.eye(len(u) if per_column * allowance > NOISY else 0, len(u)),
+            node_norm=outputs.node_norm,
         )
         a, b = np.hsplit(kept.T, [len(u)])
         return Reference(a, b, outputs.of(u.T), margin).restricted(modes), modes

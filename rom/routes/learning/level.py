@@ -30,6 +30,8 @@ def frame_with_level(study: Study, problem: Description, horizon: int) -> tuple[
     """Return the frame of a problem that steps with matrices, and the channels to learn."""
     system = study.system
     ones = np.ones(problem.n_states)
+    if problem.outputs.norm:
+        ones = problem.outputs.norm.coordinates(ones)
     origin = problem.level_inputs
     column = system.solver.step(ones[None], origin[None])[0] - ones
     size = float(system.sizes(ones[None], origin[None])[0])

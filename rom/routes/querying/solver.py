@@ -6,6 +6,8 @@ from functools import partial
 
 import numpy as np
 
+from rom.core.norms import Norm
+from rom.core.numerics import is_single_precision
 from rom.core.problems import Array, BlackBox, sizes
 from rom.core.queries import ask
 
@@ -39,9 +41,24 @@ class Solver:
         self._executor = executor
         self._cache = cache
         self._on_steps = on_steps
+        self.norm: Norm | None = None  # once it is set, all states are in its coordinates
 
     def query(self, initial: Array, inputs: Array) -> Array:
         """m runs: initial (m, N), inputs (m, p, K) -> states (m, N, K + 1)."""
+        if self.norm is None:
+            return self._query(initial, inputs)
+        states = self._query(self.norm.states(initial.T).T, inputs)
+        runs, n, total = states.shape
+        columns = self.norm.coordinates(states.transpose(1, 0, 2).reshape(n, -1))
+        return columns.reshape(n, runs, total).transpose(1, 0, 2)
+
+    def is_single_precision(self, states: Array, inputs: Array, answers: Array) -> bool:
+        """Whether the solver computes in floats, to judge by its `answers` to these steps."""
+        if self.norm:  # they have lost their digits' pattern, so we ask again
+            answers = self._query(self.norm.states(states.T).T, inputs[:, :, None])[:, :, 1]
+        return is_single_precision(answers)
+
+    def _query(self, initial: Array, inputs: Array) -> Array:
         runs, _, steps = inputs.shape
         self.runs += runs
         self.steps += runs * steps

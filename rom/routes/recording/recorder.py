@@ -201,7 +201,7 @@ def _sizes(problem: Description, origin: Array, given: ArrayLike | None) -> Arra
 def _run(solver: Solver, problem: Description, inputs: Array, can_restart: bool) -> Any:
     """Return the states (runs, N, K + 1). Matrices can be stepped in pieces, to save memory."""
     runs, _, steps = inputs.shape
-    starts = np.full((runs, problem.n_states), problem.level)
+    starts = np.tile(problem.start, (runs, 1))
     if not can_restart:
         return solver.query(starts, inputs)
     shape = runs, steps + 1, problem.n_states

@@ -109,6 +109,8 @@ def reduce(
     """
     problem, body = conduction_of(problem)
     described = describe(problem)
+    if described.labels.initial_field is not None:
+        raise ValueError("a network starts from a uniform value, not an initial field: use learn")
     labels, ranges = narrowed(
         replace(described.labels, parameters=tuple(problem.parameters), fixed=()), ranges
     )

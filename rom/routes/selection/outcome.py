@@ -17,9 +17,16 @@ from .request import Goal
 _WITH_ROOM = 1.1  # on the least figure that can be met, so that asking for it succeeds
 
 
-def reduction_of(chosen: Selection, basis: Array) -> Reduction:
-    """Orient the basis (N, m) in a way that round-off does not change."""
+def reduction_of(chosen: Selection, basis: Array, small_basis: Array | None = None) -> Reduction:
+    """Orient the basis (N, m) in a way that round-off does not change.
+
+    `small_basis` is that of a user's model.
+    """
     assert chosen.choice.order is not None
+    if chosen.small:
+        if chosen.small_directions is not None:
+            small_basis = basis @ chosen.small_directions
+        return Reduction(basis, chosen.reference, chosen.small, small_basis, chosen.focus)
     orientation = signs(basis)
     reference = chosen.reference
     basis *= orientation

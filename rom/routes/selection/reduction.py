@@ -14,7 +14,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rom.bounds.observed import Comparison, Reference, Run, worst_case, worst_margin
+from rom.bounds.observed import (
+    Comparison,
+    Focus,
+    Reference,
+    Run,
+    SmallModel,
+    worst_case,
+    worst_margin,
+)
 from rom.core.problems import Array
 
 from .basis import pod, second_moments, snapshots
@@ -29,13 +37,16 @@ _SHRINK = 0.92  # each size of the reference model that is tried, over the next 
 
 
 class Selection(NamedTuple):
-    """A reference model whose leading block is the small model."""
+    """A reference model, and the small model, which is its leading block unless it is `small`."""
 
     reference: Reference
     directions: Array  # (the leading directions of the model that was given, m of this one)
     choice: Choice
-    error: float  # certified on the training runs; it may be infinite before `with_error`
+    error: float | None  # certified on the training runs; it may be infinite before `with_error`
     final: bool  # whether a larger basis would be of no use
+    small: SmallModel | None = None
+    small_directions: Array | None = None  # (m, n): its basis on the reference model's, if it is
+    focus: Focus | None = None  # what it was balanced for, if it was
 
 
 def select_order(full: Reference, goal: Goal, training: Sequence[Run]) -> Selection:
@@ -69,8 +80,7 @@ def select(full: Reference, goal: Goal, training: Sequence[Run], unseen: Run) ->
         runs = [run.restricted(directions) for run in training]
         return training_error_if_sharp(model, order, goal, runs, OF_A_RUN)
 
-    shrinkings = np.arange(np.log(order / full.size) / np.log(_SHRINK))
-    for size in sorted({order, *np.ceil(full.size * _SHRINK**shrinkings).astype(int)})[:-1]:
+    for size in sizes_to_try(order, full.size):
         goal.on_try()
         leading = full.restricted(np.eye(size)).compare(0, unseen.restricted(np.eye(size)))
         if not _total(leading.margins.state) <= allowed:  # one run rules out most sizes
@@ -86,6 +96,12 @@ def select(full: Reference, goal: Goal, training: Sequence[Run], unseen: Run) ->
         if error < np.inf:
             return top._replace(error=error, final=True)
     return top
+
+
+def sizes_to_try(least: int, whole: int) -> list[int]:
+    """Sizes of a reference model below its whole size, rising."""
+    shrinkings = np.arange(np.log(least / whole) / np.log(_SHRINK))
+    return sorted({least, *np.ceil(whole * _SHRINK**shrinkings).astype(int)})[:-1]
 
 
 def training_error_if_sharp(
@@ -122,7 +138,7 @@ def _ordered(full: Reference, goal: Goal, training: Sequence[Run]) -> tuple[Sele
 def with_error(chosen: Selection, goal: Goal, training: Sequence[Run]) -> Selection:
     """Fill in the certified error. That is costly, and so left out of a selection until now."""
     order = chosen.choice.order
-    if order is None or chosen.error < np.inf:
+    if order is None or chosen.error != np.inf:
         return chosen
     runs = (run.restricted(chosen.directions) for run in training)
     errors = [certified_error(chosen.reference.compare(order, run), goal) for run in runs]

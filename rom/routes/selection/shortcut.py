@@ -30,7 +30,7 @@ def with_shortcut(chosen: Selection, goal: Goal, training: Sequence[Run], unseen
     order = chosen.choice.order
     margin = cast(Residual, model.margin)
     m = model.size
-    if not order or goal.horizon < LONG_RUN or goal.horizon * m**2 < _WORTH_IT:
+    if chosen.small or not order or goal.horizon < LONG_RUN or goal.horizon * m**2 < _WORTH_IT:
         return chosen
     if not margin.decays or model.radius(m) >= 1:
         return chosen
@@ -52,7 +52,7 @@ def with_shortcut(chosen: Selection, goal: Goal, training: Sequence[Run], unseen
         if is_sharp and is_within(result, _OF_A_RUN):
             error = training_error_if_sharp(faster, order, goal, training, _OF_A_RUN)
             if error < np.inf:
-                return chosen._replace(reference=faster, error=max(error, chosen.error))
+                return chosen._replace(reference=faster, error=max(error, chosen.error or 0))
     return chosen
 
 
