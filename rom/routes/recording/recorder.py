@@ -20,6 +20,7 @@ from rom.core.problems import (
     count,
     horizon_of,
     is_exactly_linear,
+    known_round_off,
     real_array,
     recorded_runs,
     solver_of,
@@ -149,7 +150,16 @@ def _stepped(
     *responses, rest, checked = map(Source, [*names, "the rest run", "run"], states)
     runs = Runs(problem, responses, changes, origin, rest, [(varied, checked)], None, [None] * p)
     cached = ("Some of the runs came from the cache.",) if solver.reused_runs else ()
+    runs = replace(runs, resolution=_lost_to_round_off(black_box, states, steps))
     return replace(runs, faintest=faintest, notes=(*problem.notes, *cached))
+
+
+def _lost_to_round_off(box: BlackBox, states: Sequence[Array], steps: int) -> float | None:
+    """The largest error that a huge coefficient can leave in the runs. No digit shows it."""
+    share = steps * known_round_off(box).share
+    if share <= ROUND_OFF:
+        return None
+    return share * max(float(max(run.max(), -run.min())) for run in states)
 
 
 def _faint_loads(responses: Sequence[Array], steps: int) -> tuple[Array, Array]:

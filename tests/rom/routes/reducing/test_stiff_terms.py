@@ -177,6 +177,9 @@ def test_a_contact_that_leaves_few_digits_is_named_and_allowed_for():
     with pytest.warns(**warned):
         model = rom.learn(problem)
     assert_bounded(slab, model)
+    with pytest.warns(**warned):
+        fitted = rom.fit(rom.record(problem), order=6)
+    assert_bounded(slab, fitted)
 
 
 @pytest.mark.parametrize(
