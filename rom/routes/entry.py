@@ -76,7 +76,8 @@ def learn(
     focus : "field" or "outputs"
         With "outputs", take the smallest model for the outputs, whatever becomes of the field.
         `tol` then limits each output's guarantee, over that output's largest change. An input with
-        no range counts as within ±1, or as in training.
+        no range counts as within ±1, or as in training. With `order`, outputs of one unit are made
+        equally accurate.
     norm : "mass", matrix (N, N) or its diagonal (N,), optional
         The norm of the basis, of `tol`, and of a prediction's `lower` and `upper`: `wᵀ norm w` is
         its square, and "mass" is the L2 norm. The default is the 2-norm, in which each of several

@@ -18,7 +18,7 @@ import numpy as np
 
 from rom.bounds import Limits
 from rom.core.numerics import row_norms, triangle
-from rom.core.problems import Array
+from rom.core.problems import Array, Indices
 
 from .reference import Reference
 from .refitting import Windows, refitted
@@ -27,6 +27,7 @@ from .small import Apart, SmallModel
 _FADED = 1e-8  # the norm of a power beyond which the Gramians gain only round-off
 _MOST_DOUBLINGS = 40
 _ROUND_OFF = 1e-13  # of the largest Hankel singular value
+_COMPARABLE = 30.0  # an output that is smaller than this beside another is of another kind
 _IDLE = 1e-3  # of the strongest input's effect: what one counts for that is held at rest
 
 
@@ -35,6 +36,7 @@ class Focus(NamedTuple):
 
     limits: Limits  # of the inputs
     goals: Array  # (q,): the error that each output may have, or infinity if none is stated
+    units: Indices  # (q,): outputs with the same number and no goal are to be equally accurate
 
 
 @dataclass(frozen=True, eq=False)
@@ -65,7 +67,9 @@ class Balancer:
         # An output with no stated goal gets the largest share of its size that the others may have.
         is_stated = np.isfinite(focus.goals) & (self.sizes > 0)
         share = (focus.goals[is_stated] / self.sizes[is_stated]).max() if is_stated.any() else 1.0
-        scales = np.where(is_stated, focus.goals, share * self.sizes)
+        largest_alike = ((focus.units[:, None] == focus.units) * self.sizes).max(axis=1)
+        counts_as = np.minimum(largest_alike, _COMPARABLE * self.sizes)
+        scales = np.where(is_stated, focus.goals, share * counts_as)
         self._scales = np.where(scales > 0, scales, np.inf)
 
         loads = _loads(reference, limits)

@@ -18,10 +18,10 @@ from rom.core.problems import Array
 from .reference import Reference
 from .small import SmallModel
 
-_WINDOWS = 8  # to each doubling of the lag
+_WINDOWS = 12  # to each doubling of the lag
 _ROUNDS = 12
 _SMOOTHING = 0.1  # of a mean term: smaller ones get no more weight
-_MOST_WORK = 3e7  # multiplications in a round, beyond which a refit would slow learning down
+_MOST_WORK = 3e8  # multiplications in a round, beyond which a refit would slow learning down
 _ILL_CONDITIONED = 1e7  # modes whose round-off would exceed what a refit can gain
 
 

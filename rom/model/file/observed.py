@@ -132,6 +132,7 @@ def _reduction_arrays(part: Reduction) -> dict[str, Any]:
         limits = part.focus.limits
         arrays |= {"focus.centre": limits.centre, "focus.radius": limits.radius}
         arrays |= {"focus.steps": limits.steps or 0, "focus.goals": part.focus.goals}
+        arrays["focus.units"] = part.focus.units
     shortcut = reference.shortcut
     if shortcut:
         sizes = {"size": shortcut.size, "order": shortcut.order}
@@ -228,7 +229,7 @@ def _reduction(
     if part.has("goals"):
         steps = int(part.size("steps")) or None
         limits = Limits(part.signed("centre", p), part.sizes("radius", p), steps)
-        focus = Focus(limits, part.sizes("goals", q, finite=False))
+        focus = Focus(limits, part.sizes("goals", q, finite=False), part.indices("units", 0, q))
     return Reduction(basis, reference, small, small_basis, focus)
 
 

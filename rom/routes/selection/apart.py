@@ -51,7 +51,10 @@ def select_for_outputs(full: Reference, goal: Goal, runs: Sequence[Run] | None) 
     assert goal.limits
     limits = goal.limits
     q = len(full.readout.rows)
-    focus = Focus(limits, np.full(q, np.inf) if goal.max_error is None else goal.max_error)
+    goals = np.full(q, np.inf) if goal.max_error is None else goal.max_error
+    # With an order, outputs of one unit count alike. `tol` refers to each output's own size.
+    units = np.unique(goal.units, return_inverse=True)[1] if goal.order else np.arange(q)
+    focus = Focus(limits, goals, units)
     balancer = Balancer(full, focus)
     sizes = np.where(balancer.sizes > 0, balancer.sizes, np.inf)
     allowed = goal.tol * sizes if goal.max_error is None else goal.max_error

@@ -28,6 +28,7 @@ class Goal:
     max_error: Array | None = None  # for each output
     limits: Limits | None = None  # within which the guarantee is to be sharp
     for_outputs: bool = False  # whether the goal is about the outputs alone
+    units: tuple[str, ...] = ()  # of the outputs
     least_size: float = 0.0  # that a training run counts as, for `tol`
     or_the_best: bool = False  # whether to take the best there is, if `tol` cannot be met
     on_try: Callable[[], object] = lambda: None  # called for each model tried, to show progress
@@ -47,7 +48,13 @@ class Request:
     def goal(self, horizon: int, n_states: int) -> Goal:
         """The goal, as yet without its limits."""
         return Goal(
-            horizon, n_states, self.order, self.tol, self.max_error, for_outputs=self.for_outputs
+            horizon,
+            n_states,
+            self.order,
+            self.tol,
+            self.max_error,
+            for_outputs=self.for_outputs,
+            units=tuple(map(str, self.labels.error_units)),
         )
 
     def ranges_for_outputs(self, rest_inputs: Array) -> Array:
