@@ -121,10 +121,12 @@ def plot_check(path: Path, run: Run, errors: Array, output_errors: Array) -> Non
         axis = "true error and bound" + _in(labels.error_units[i])
         curves.append(_Curve("error", axis, "", whole.output_error[[1, 1], i], i, is_faint=True))
         curves.append(_Curve("error", axis, name, hull(output_errors[i])[[1, 1]], i))
-    is_model = isinstance(run, rom.Prediction)
-    bounds = _state_bounds(run, whole.state_error if is_model else hull(run.field_error())[:, None])
-    curves += [replace(each, is_faint=True) for each in bounds]
-    curves.append(replace(bounds[0], label="true error", hull=hull(errors)[[1, 1]], look=6))
+    if not np.isnan(errors).all():  # as they are for a model with no field
+        is_model = isinstance(run, rom.Prediction)
+        hulls = whole.state_error if is_model else hull(run.field_error())[:, None]
+        bounds = _state_bounds(run, hulls)
+        curves += [replace(each, is_faint=True) for each in bounds]
+        curves.append(replace(bounds[0], label="true error", hull=hull(errors)[[1, 1]], look=6))
     _draw(path, run, _Clock(run, whole.dates), whole.time, curves)
 
 
@@ -155,7 +157,7 @@ def _state_bounds(run: Run, hulls: Array) -> list[_Curve]:
     upper = hulls[[1, 1], 1]
     if run.steps and upper[0, 0] < 1e-3 * upper[0, 1]:  # an exact start would squash the scale
         upper[:, 0] = np.nan
-    axis = "state error (2-norm)"
+    axis = "norm of the state's error"
     return [_Curve("norm", axis, "upper bound", upper), _Curve("norm", axis, "lower bound", lower)]
 
 

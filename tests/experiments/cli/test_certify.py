@@ -32,7 +32,7 @@ def test_a_continuous_mat_file_has_only_outputs(certirom, tmp_path):
     np.testing.assert_allclose(
         rom.load("model.npz").predict(np.ones(2000)).outputs[:, -1], [1.5, 3]
     )
-    status, _, said = certirom("predict", "model.npz", "u.csv", "--fields", "f.xdmf")
+    status, said = certirom("predict", "model.npz", "u.csv", "--fields", "f.xdmf")
     assert (status, "no field" in said) == (2, True)
 
 
@@ -47,13 +47,13 @@ def test_a_continuous_mat_file_has_only_outputs(certirom, tmp_path):
 )
 def test_a_mistake_in_the_file_is_named(certirom, small, change, message):
     savemat("mine.mat", {"A": small.A, "B": small.B, "basis": small.basis} | change)
-    status, _, said = certirom("certify", "heat", "mine.mat")
+    status, said = certirom("certify", "heat", "mine.mat")
     assert status == 2
     assert message in said
 
 
 def test_learn_takes_a_focus_and_a_norm(certirom):
-    status, printed, _ = certirom("learn", "heat", "--focus", "outputs", "--norm", "mass")
+    status, printed = certirom("learn", "heat", "--focus", "outputs", "--norm", "mass")
     assert status == 0
     assert "largest change of each output" in printed
     assert (rom.load("model.npz").norm != HEAT.mass).nnz == 0
