@@ -3,7 +3,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check -c constraints.txt
 
-.PHONY: figures test lint bench scale
+.PHONY: figures test lint bench scale problems
 
 figures: .venv/.core
 	$(BIN)/certirom figures $(ARGS)
@@ -22,6 +22,9 @@ bench: .venv/.dev
 scale: .venv/.core
 	$(INSTALL) -e '.[large]'
 	$(BIN)/python -m experiments.scale docs/scale.png $(ARGS)
+
+problems: .venv/.core
+	$(BIN)/python -m experiments.problems docs/problems.png
 
 $(BIN)/python:
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "certirom needs Python 3.11 or later: try make PYTHON=python3.12")'

@@ -1,22 +1,41 @@
-"""A problem from scikit-fem's forms, with any scalar element."""
+"""A problem from scikit-fem's forms, with any element: a scalar, a vector or a composite."""
+
+from __future__ import annotations
 
 import warnings
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from copy import deepcopy
+from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
 import skfem
+from numpy.typing import ArrayLike
 from scipy import sparse
 from skfem.assembly import DofsView
 
-from rom.core.problems import Array, Geometry, Indices, Input, checked_range, choices, real_array
+from rom.core.problems import (
+    Array,
+    Indices,
+    Input,
+    checked_range,
+    choices,
+    labelled,
+    real_array,
+)
 
+from .elements import fields_of, geometry_of, gram_matrix
+from .inputs import Recipes
 from .loading.conventions import lagging_doubt, ringing_doubt
-from .meshes import CELL_KINDS, check_hanging_nodes, vtk_cells
-from .problem import Problem
+from .meshes import CELL_KINDS, check_hanging_nodes
+from .parameters import check_names, parameters_of
+from .problem import Problem, with_terms
 from .schemes import time_grid
 from .stepping import LostDigitsError
+from .terms import Term
+
+_NEGLIGIBLE = 1e-2  # of the initial field: what a projection may leave on a boundary
 
 
 def from_forms(
@@ -27,12 +46,15 @@ def from_forms(
     outputs: Mapping[str, Any] | None = None,
     *,
     dirichlet: Any = None,
+    initial: ArrayLike | None = None,
+    fields: Sequence[str] | None = None,
+    parameters: Recipes | None = None,
     dt: float,
     steps: int,
     scheme: str | float = "backward-euler",
     ranges: Mapping[str, tuple[float, float]] | None = None,
 ) -> Problem:
-    """Make the problem `mass w' + stiffness w = Σ inputs[name] u`, which starts from w = 0.
+    """Make the problem `mass w' + stiffness w = Σ inputs[name] u`, from `initial` or from 0.
 
     Each form is assembled on `basis`. Assemble a term on a boundary yourself, and pass the matrix
     or the vector. Any consistent units will do.
@@ -40,15 +62,24 @@ def from_forms(
     Parameters
     ----------
     basis : skfem.Basis
-        A mesh with a scalar element. It has n degrees of freedom.
+        A mesh with a scalar, vector or composite element. It has n degrees of freedom.
     mass, stiffness : skfem.BilinearForm, or matrix (n, n)
         The two sides' operators. For diffusion, `stiffness` is `dot(grad(u), grad(v))`.
+        `mass` may be singular. `stiffness` may be None if the parameters bring all of it.
     inputs : mapping
         From each input's name to its load: a `skfem.LinearForm`, or a vector (n,).
     outputs : mapping, optional
         From each output's name to a `skfem.LinearForm` or a vector c (n,). The output is `c · w`.
     dirichlet : DofsView, array of int, or a mapping or list of those, optional
         The degrees of freedom that are held at zero, as `basis.get_dofs` gives them.
+    initial : array (n,), optional
+        The start, such as `basis.project(f)`. With it, `inputs` may be empty.
+    fields : list of str, optional
+        A name for each part of a composite element. The default is w1, w2, ...
+    parameters : mapping, optional
+        From each parameter's name to its `range`, its `default`, whether it is `constant` during a
+        run, and what it multiplies: a `stiffness`, and `inputs` that map names to further loads.
+        These are added to the problem's own, and need not be symmetric.
     dt : float
         The time step.
     steps : int
@@ -67,7 +98,7 @@ def from_forms(
     Raises
     ------
     ValueError
-        If the element is not scalar, a form is of the wrong kind, or a size does not fit `basis`.
+        If a form is of the wrong kind, or a size does not fit `basis`.
 
     Examples
     --------
@@ -86,34 +117,41 @@ def from_forms(
     _check_basis(basis)
     free = _free(dirichlet, basis)
     m = _matrix(mass, "mass", basis)[free][:, free]
+    if stiffness is None and parameters:
+        stiffness = sparse.csr_array((basis.N, basis.N))
     k = _matrix(stiffness, "stiffness", basis)[free][:, free]
     loads = _vectors(inputs, "input", basis, free)
     rows = _vectors(outputs, "output", basis, free)
-    if (k.diagonal() < 0).all():
-        warnings.warn(
-            "the diagonal of stiffness is negative, so the solution will grow. Check its sign: "
-            "the equation is mass w' + stiffness w = loads",
-            stacklevel=2,
-        )
-    for doubt in filter(
-        None, [ringing_doubt(m, theta), lagging_doubt(k, m, loads.values(), theta)]
-    ):
-        warnings.warn(doubt, stacklevel=2)
+    named = _with_ranges(list(loads), ranges)
+    declared = parameters_of(parameters, ("stiffness", "inputs"))
+    check_names(declared, named)
+    terms = []
+    for name, recipe in (parameters or {}).items():
+        with labelled(f"parameter {name!r}"):
+            terms.append(_term(recipe, list(loads), basis, free))
+
     extent = " x ".join(f"{size:.4g}" for size in np.ptp(basis.mesh.p, axis=1))
-    problem = Problem(
+    fixed = Problem(
         dt=dt,
         steps=steps,
         theta=theta,
         n_states=len(free),
-        inputs=_with_ranges(list(loads), ranges),
+        inputs=named,
         output_names=tuple(rows),
         outputs=np.array(list(rows.values())) if rows else None,
+        initial_field=_start(initial, basis, free),
+        fields=fields_of(basis, fields, free),
         mass=m,
         stiffness=-k,
-        load=sparse.csr_array(np.reshape(list(loads.values()), (len(loads), len(free))).T),
-        geometry=_geometry(basis, free),
-        facts=(("extent", extent), ("element", type(basis.elem).__name__)),
+        load=_columns(list(loads.values()), len(free)),
+        geometry=geometry_of(basis, free),
+        facts=(("extent", extent), ("element", _element_name(basis.elem))),
+        _gram=partial(gram_matrix, replace(basis.mesh), deepcopy(basis.elem), free),
+        _is_thermal=False,
     )
+    problem = with_terms(fixed, declared, terms)
+    for doubt in filter(None, _doubts(problem)):
+        warnings.warn(doubt, stacklevel=2)
     try:
         problem.black_box()  # the factors are kept for the next call
     except LostDigitsError:
@@ -130,12 +168,86 @@ def from_forms(
 def _check_basis(basis: Any) -> None:
     if not isinstance(basis, skfem.CellBasis):
         raise ValueError(f"basis must be a skfem.Basis(mesh, element), not {_kind(basis)}")
-    first = basis.basis[0]
-    if len(first) != 1 or np.ndim(first[0]) != 2:
-        raise ValueError(f"the element must be scalar, and {type(basis.elem).__name__} is not")
     if type(basis.mesh) in [kind.mesh for kind in CELL_KINDS]:
         for note in check_hanging_nodes(basis.mesh, may_refuse=False):  # the forms may join them
             warnings.warn(note, stacklevel=3)
+
+
+def _element_name(element: skfem.Element) -> str:
+    if isinstance(element, skfem.ElementComposite):
+        return " * ".join(map(_element_name, element.elems))
+    if isinstance(element, skfem.ElementVector):
+        return f"ElementVector({_element_name(element.elem)})"
+    return type(element).__name__
+
+
+def _doubts(problem: Problem) -> Iterator[str | None]:
+    """What looks like a slip, with the parameters at their defaults."""
+    assert problem.mass is not None
+    assert problem.stiffness is not None
+    assert problem.load is not None
+    loads = np.sum([abs(term.load).sum(axis=0) for term in problem._terms], axis=0)
+    for name, size in zip(problem.input_names, loads, strict=True):
+        if not size:
+            yield f"input {name!r} is zero wherever w is not held at zero"
+    for i, row in enumerate(() if problem.outputs is None else problem.outputs):
+        if not row.any():
+            yield f"output {problem.output_names[i]!r} is zero wherever w is not held at zero"
+    k = -problem.stiffness
+    if (k.diagonal() < 0).all():
+        yield (
+            "the diagonal of stiffness is negative, so the solution will grow. Check its sign: "
+            "the equation is mass w' + stiffness w = loads"
+        )
+    yield ringing_doubt(problem.mass, problem.theta)
+    yield lagging_doubt(k, problem.mass, problem.load.toarray().T, problem.theta)
+
+
+def _term(
+    recipe: Mapping[str, Any], inputs: list[str], basis: skfem.CellBasis, free: Indices
+) -> Term:
+    """What one parameter multiplies."""
+    loads = _vectors(recipe.get("inputs"), "input", basis, free)
+    for name in loads:
+        if name not in inputs:
+            raise ValueError(
+                f"the problem has no input {name!r}; {choices(name, inputs)}. Give it one, with a "
+                "vector of zeros if all of its load is the parameter's"
+            )
+    k = sparse.csr_array((len(free), len(free)))
+    if recipe.get("stiffness") is not None:
+        k = _matrix(recipe["stiffness"], "stiffness", basis)[free][:, free]
+    load = _columns([loads.get(name, np.zeros(len(free))) for name in inputs], len(free))
+    if not k.count_nonzero() and not load.count_nonzero():
+        raise ValueError("it multiplies nothing: give it a stiffness or inputs that are not zero")
+    return Term(-k, load)
+
+
+def _columns(vectors: list[Array], size: int) -> sparse.csr_array:
+    return sparse.csr_array(np.reshape(vectors, (len(vectors), size)).T)
+
+
+def _start(initial: ArrayLike | None, basis: skfem.CellBasis, free: Indices) -> Array | None:
+    """The initial field on the free degrees of freedom, or None for zero."""
+    if initial is None:
+        return None
+    if callable(initial) or np.isscalar(initial):
+        raise ValueError(
+            f"initial needs a value for each of the {basis.N} degrees of freedom, as "
+            f"basis.project(f) gives them, and not {_kind(initial)}"
+        )
+    values = real_array(initial, "initial")
+    if values.shape not in ((basis.N,), (1, basis.N), (basis.N, 1)):
+        raise ValueError(_wrong_size("initial", values.shape, basis))
+    values = values.ravel()
+    held = np.abs(np.delete(values, free)).max(initial=0)
+    if held > _NEGLIGIBLE * np.abs(values).max():
+        warnings.warn(
+            f"initial reaches {held:.3g} where dirichlet holds w at zero, and is taken as zero "
+            "there. If that is meant, set those values to zero",
+            stacklevel=3,
+        )
+    return values[free] if values[free].any() else None
 
 
 def _with_ranges(names: list[str], ranges: Any) -> tuple[Input, ...]:
@@ -235,8 +347,6 @@ def _vectors(table: Any, what: str, basis: skfem.CellBasis, free: Indices) -> di
         if vector.shape not in ((basis.N,), (1, basis.N), (basis.N, 1)):
             raise ValueError(_wrong_size(label, vector.shape, basis))
         vectors[name] = (vector.toarray() if sparse.issparse(vector) else vector).ravel()[free]
-        if not vectors[name].any():
-            warnings.warn(f"{label} is zero wherever w is not held at zero", stacklevel=3)
     return vectors
 
 
@@ -249,40 +359,3 @@ def _wrong_size(name: str, shape: tuple[int, ...], basis: skfem.CellBasis) -> st
 
 def _kind(thing: object) -> str:
     return f"an object of type {type(thing).__name__}"
-
-
-def _geometry(basis: skfem.CellBasis, free: Indices) -> Geometry:
-    """What it takes to draw the field.
-
-    With the usual elements of degree 1 and 2, each degree of freedom is the value at a node. Any
-    other element is evaluated at points of each cell. Cells do not share these, so a jump shows.
-    """
-    kind = next((x for x in CELL_KINDS if x.mesh.elem.refdom is basis.mesh.refdom), None)
-    if kind and type(basis.mesh) is kind.mesh and type(basis.elem) in kind.elements:
-        cell_type = kind.names[kind.elements.index(type(basis.elem))]
-        return Geometry(basis.doflocs.T, cell_type, vtk_cells(basis), free)
-
-    corners = basis.mesh.refdom.p
-    pieces = np.arange(basis.mesh.refdom.nnodes)[:, None]
-    if kind:  # only wedges are of no kind, and they are linear
-        splits = min(max(basis.elem.maxdeg - 1, 0), 2 if basis.mesh.dim() < 3 else 1)
-        cell = kind.mesh.init_refdom().refined(splits)
-        corners = cell.p
-        pieces = cell.t
-    element = deepcopy(basis.elem)
-    for at in (corners[:, :1], corners):  # ElementLinePp keeps old values for as many new points
-        quadrature = at, np.ones(at.shape[1])
-        sampled = skfem.CellBasis(basis.mesh, element, basis.mapping, quadrature=quadrature)
-    values = np.array([function[0] for function in sampled.basis])  # (functions, cells, corners)
-    nodes = np.arange(values[0].size).reshape(values[0].shape)
-    places = np.broadcast_arrays(nodes, sampled.element_dofs[:, :, None])
-    entries = values.ravel(), tuple(x.ravel() for x in places)
-    weights = sparse.csr_array(entries, shape=(nodes.size, basis.N))[:, free]
-    weights.eliminate_zeros()
-
-    points = basis.mapping.F(corners).reshape(basis.mesh.dim(), -1)
-    cells = nodes[:, pieces.T].reshape(-1, len(pieces))
-    if kind:
-        linear = kind.mesh(np.ascontiguousarray(points), np.ascontiguousarray(cells.T))
-        cells = vtk_cells(skfem.Basis(linear, kind.elements[0](), intorder=1))
-    return Geometry(points.T, kind.names[0] if kind else "wedge", cells, np.empty(0, int), weights)

@@ -1,6 +1,6 @@
 """Full models: a time grid, named inputs and outputs, and a way to get the black box."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
 from pathlib import Path
@@ -34,12 +34,15 @@ from .stepping import (
     MatrixBox,
     SingularMatrixError,
     cause_of,
+    cholesky,
     conduction_of,
     lost_digits,
     solve_once,
     warn_of,
 )
 from .terms import Term, summed, within
+
+_ASYMMETRY = 1e-6  # of the largest entry: what a file with few digits may leave
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -86,6 +89,8 @@ class Problem:
     _affine: tuple[Term, ...] = ()  # the terms, if there are parameters
     _causes: tuple[Cause, ...] = ()  # the coefficients that a message about round-off can name
     _origin: Origin | None = None  # if `parabolic` made it
+    _gram: Callable[[], sparse.csr_array] | None = None  # assembles the matrix of the L2 norm
+    _is_thermal: bool = True  # whether the refusals of `reduce` may speak of heat
 
     @property
     def input_names(self) -> tuple[str, ...]:
@@ -116,16 +121,30 @@ class Problem:
         Returns
         -------
         sparse array (N, N)
-            W, for which `wᵀ W w` is the square of a state's norm.
+            W, for which `wᵀ W w` is the square of a state's norm. It is positive definite. A mesh
+            gives it with no material's coefficient, and matrices give their mass matrix.
 
         Raises
         ------
         ValueError
-            If the problem has no matrices.
+            If the problem has neither a mesh nor a mass matrix that is a norm.
         """
+        if self._gram is not None:
+            return self._gram()
         if self.mass is None:
             raise ValueError('norm="mass" needs a mesh or matrices: give the matrix as norm')
-        return self.mass
+        if self.theta is None:
+            fault = "a system that is discrete in time has none"
+        elif abs(self.mass - self.mass.T).max() > _ASYMMETRY * abs(self.mass).max():
+            fault = "E is not symmetric"
+        elif cholesky(self.mass) is None:
+            fault = "E is not positive definite, as where some states have no time derivative"
+        else:
+            return sparse.csr_array(self.mass + self.mass.T) / 2
+        raise ValueError(
+            f'norm="mass" needs a mass matrix that is a norm, but {fault}: give a positive '
+            "definite matrix as norm, or its diagonal"
+        )
 
     def at(self, /, **values: float) -> "Problem":
         """Fix the parameters.
@@ -263,7 +282,7 @@ class Problem:
         Returns
         -------
         array (m, N) or None
-            None if the problem has no matrices, or no steady state, as where nothing cools it.
+            None if the problem has no matrices, or no steady state, as where nothing drains it.
         """
         if self.mass is None:
             return None
@@ -286,6 +305,8 @@ class Problem:
             raise ValueError(f"reduce needs the equations, and this problem has only {route}")
         if self.theta != 1:
             raise ValueError(f'reduce takes only the scheme "backward-euler". {OR_LEARN}')
+        if self.initial_field is not None:
+            raise ValueError(f"a network cannot start from an initial field. {OR_LEARN}")
         highest = self.at(**{each.name: each.range[1] for each in self.parameters})
         warn_of(highest._lost_digits)
         matrices = Matrices(
@@ -298,6 +319,7 @@ class Problem:
             dt=self.dt,
             start=self.initial or 0.0,
             causes=self._causes,
+            is_thermal=self._is_thermal,
             has_lost_digits=bool(highest._lost_digits),
         )
         return conduction_of(matrices)

@@ -68,7 +68,8 @@ def load(path: str | os.PathLike[str]) -> Problem:
     if problem is None:
         raise ValueError(
             f"{file}: {name} is no problem, nor a function that returns one. Make it with "
-            "fom.from_forms, fom.parabolic or fom.from_matrices"
+            "fom.from_forms, fom.parabolic or fom.from_matrices; or of a black box, with "
+            "fom.from_box(box, dt=..., steps=...)"
         )
     return replace(problem, files=(file, *problem.files))
 
@@ -131,4 +132,5 @@ def _as_problem(thing: object) -> Problem | None:
         return None
     members = {x.name: getattr(own, x.name) for x in fields(Problem) if x.name in dir(FullProblem)}
     members |= {"inputs": tuple(own.inputs), "output_names": tuple(own.output_names)}
-    return Problem(**members, _solver=None if own.recorded else own.black_box())
+    solver = None if own.recorded else own.black_box()
+    return Problem(**members, _solver=solver, _gram=own.mass_norm)

@@ -8,10 +8,11 @@ from .large import (
     record_and_fit,
     reduce_beside_a_plain_run,
 )
-from .suite import PROBLEMS, find_problem
+from .suite import BUILT_IN, PROBLEMS, find_problem
 from .truth import WatchedBox, column_norms, paper_model, true_errors
 
 __all__ = [
+    "BUILT_IN",
     "PROBLEMS",
     "Result",
     "WatchedBox",

@@ -13,23 +13,30 @@ PROBLEMS: dict[str, Callable[[], fom.Problem]] = {
     "channel": fom.channel,
     "module": fom.module,
 }
-_DEVICES: dict[str, Callable[[], fom.Problem]] = {  # `bench` takes these only by name
+BUILT_IN: dict[str, Callable[[], fom.Problem]] = {
+    **PROBLEMS,  # `bench` takes the others only by name
     "battery": fom.battery,
     "inverter": fom.inverter,
     "package": fom.package,
+    "block": fom.block,
+    "graetz": fom.graetz,
+    "swirl": fom.swirl,
+    "species": fom.species,
+    "biot": fom.biot,
+    "fokker": fom.fokker,
+    "option": fom.option,
 }
 
 
 def find_problem(name: str) -> fom.Problem:
     """Return a built-in problem, or load a TOML or Python file. `./heat` is a file called heat."""
-    if name in _DEVICES and Path(name).is_file():  # such a file opened before the name was taken
+    if name not in PROBLEMS and Path(name).is_file():  # it opened before its name was a built-in's
         return fom.load(name)
-    built_in = PROBLEMS | _DEVICES
-    if name in built_in:
-        return built_in[name]()
+    if name in BUILT_IN:
+        return BUILT_IN[name]()
     if not Path(name).exists() and ".py:" not in name.lower():
-        near = get_close_matches(name.lower(), built_in, 1)
-        known = ", ".join(built_in)
+        near = get_close_matches(name.lower(), BUILT_IN, 1)
+        known = ", ".join(BUILT_IN)
         hint = f"did you mean {near[0]!r}? (there are: {known})" if near else f"there are: {known}"
         raise ValueError(f"{name} is neither a file nor a built-in problem; {hint}")
     return fom.load(name)

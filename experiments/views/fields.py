@@ -1,6 +1,7 @@
 """The reconstructed field, as a time series for ParaView."""
 
 import contextlib
+import html
 import os
 import tempfile
 import xml.etree.ElementTree as ET
@@ -16,7 +17,7 @@ from .plots import Run
 _MOST_FRAMES = 20_000
 _MOST_VALUES = 1_000_000_000
 
-Frames = Iterator[tuple[float, Array]]
+Frames = Iterator[tuple[float, dict[str, Array]]]
 
 
 def check_fields(path: Path, run: Run, every: int) -> None:
@@ -32,7 +33,9 @@ def check_fields(path: Path, run: Run, every: int) -> None:
         raise ValueError(
             f"--fields would overwrite {taken[0]}, which holds no time series: use another name"
         )
-    most = min(_MOST_FRAMES, _MOST_VALUES // len(labels.geometry.points))
+    most = min(
+        _MOST_FRAMES, _MOST_VALUES // len(labels.geometry.points) // max(len(labels.fields), 1)
+    )
     if steps // every > most:
         raise ValueError(
             f"--fields would write {steps // every + 1:,} frames, beyond the limit of {most:,} "
@@ -45,7 +48,7 @@ def _is_time_series(path: Path) -> bool:
 
 
 def write_fields(path: Path, run: Run) -> None:
-    """Write the field `w` at each step that the run has kept. `path` itself appears last."""
+    """Write each field, or else `w`, at each step that the run has kept. `path` appears last."""
     geometry = run.labels.geometry
     assert geometry is not None
     points = np.pad(geometry.points, ((0, 0), (0, 3 - geometry.points.shape[1])))
@@ -53,7 +56,9 @@ def write_fields(path: Path, run: Run) -> None:
 
     def frames() -> Frames:
         for k, t in enumerate(run.time):
-            yield float(t), geometry.at_nodes(run.states(k))
+            state = run.states(k)
+            fields = {x.name: geometry.at_nodes(state, x) for x in run.labels.fields}
+            yield float(t), _arrays(fields or {"w": geometry.at_nodes(state)})
 
     folder = path.absolute().parent
     with tempfile.TemporaryDirectory(prefix=".", dir=folder) as scratch:
@@ -69,13 +74,31 @@ def write_fields(path: Path, run: Run) -> None:
             stale.unlink()
 
 
+def _arrays(fields: dict[str, Array]) -> dict[str, Array]:
+    """ParaView's vectors have three components. A field with more is written one by one."""
+    arrays = {}
+    for name, values in fields.items():
+        if values.ndim == 1:
+            arrays[name] = values
+        elif values.shape[1] <= 3:
+            arrays[name] = np.pad(values, ((0, 0), (0, 3 - values.shape[1])))
+        else:
+            arrays |= {f"{name}[{i}]": component for i, component in enumerate(values.T)}
+    return arrays
+
+
 def _xdmf(name: Path, mesh: meshio.Mesh, frames: Frames) -> None:
     with meshio.xdmf.TimeSeriesWriter(name) as writer:
         writer.write_points_cells(mesh.points, mesh.cells)
         for topology in writer.xdmf_file.iter("Topology"):  # lines are unreadable without this
             topology.set("NodesPerElement", str(mesh.cells[0].data.shape[1]))
-        for t, w in frames:
-            writer.write_data(t, point_data={"w": w})
+        for t, arrays in frames:
+            writer.write_data(t, point_data=arrays)
+
+
+def _as_xml(name: str) -> str:
+    """meshio puts a name into a .vtu file as it is, in the locale's encoding."""
+    return html.escape(name).encode("ascii", "xmlcharrefreplace").decode()
 
 
 def _pvd(name: Path, mesh: meshio.Mesh, frames: Frames) -> None:
@@ -83,8 +106,8 @@ def _pvd(name: Path, mesh: meshio.Mesh, frames: Frames) -> None:
     collection = ET.SubElement(root, "Collection")
     folder = Path(f"{name.stem}_frames")
     folder.mkdir()
-    for i, (t, w) in enumerate(frames):
-        mesh.point_data["w"] = w
+    for i, (t, arrays) in enumerate(frames):
+        mesh.point_data = {_as_xml(name): values for name, values in arrays.items()}
         file = folder / f"{i:05}.vtu"
         mesh.write(file)
         ET.SubElement(collection, "DataSet", timestep=repr(t), file=file.as_posix())

@@ -6,6 +6,7 @@ import os
 import warnings
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -14,6 +15,7 @@ from scipy import sparse
 
 from rom.core.problems import Array, Indices, Parameter, number, switch
 
+from ..elements import gram_matrix
 from ..files.meshes import read_mesh
 from ..inputs import Recipes, temperature_unit, with_unit
 from ..meshes import cell_kind, check_hanging_nodes
@@ -289,8 +291,14 @@ class _Parts:
             )
 
         causes = tuple(self._causes(states))
+        bare = replace(body.mesh)  # without the tables that assembling has left on it
+        gram = partial(gram_matrix, bare, body.basis.elem, states, axisymmetric=body.axisymmetric)
         fixed = replace(
-            term(None), geometry=body.geometry(states), facts=body.facts(), _causes=causes
+            term(None),
+            geometry=body.geometry(states),
+            facts=body.facts(),
+            _causes=causes,
+            _gram=gram,
         )
         return with_terms(fixed, parameters, [term(each.name)._terms[0] for each in parameters])
 

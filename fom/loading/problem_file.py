@@ -9,17 +9,16 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from rom.core.encodings import decode, unicode_encoding
-from rom.core.problems import Input, numbered
 
 from ..assembly import parabolic
 from ..files.meshes import included_files
-from ..inputs import temperature_unit, with_inputs, with_unit
+from ..inputs import temperature_unit, with_unit
 from ..meshes import blocks, grid
 from ..outside import from_command
 from ..problem import Problem
 from ..schemes import time_grid
-from .matrices import from_matrices, output_matrix
-from .matrix_files import matrix_from
+from .black_box import from_box
+from .matrices import from_matrices
 from .recorded import from_recorded
 
 if TYPE_CHECKING:
@@ -166,22 +165,8 @@ def _build(file: "schema.ProblemFile", folder: Path) -> Problem:
         timeout=solver.timeout,
         folder=folder,
     )
-    c = (
-        None
-        if solver.C is None
-        else output_matrix(matrix_from(folder / solver.C, "C"), box.n_states)
-    )
-    problem = Problem(
-        dt=dt,
-        steps=steps,
-        theta=theta,
-        n_states=box.n_states,
-        inputs=tuple(map(Input, numbered("u", box.n_inputs))),
-        output_names=numbered("y", 0 if c is None else len(c)),
-        outputs=c,
-        _solver=box,
-    )
-    return with_inputs(problem, file.inputs)
+    outputs = None if solver.C is None else folder / solver.C
+    return from_box(box, outputs=outputs, inputs=file.inputs, **time)
 
 
 def _mesh(table: "schema.Mesh", boxes: Mapping[str, Any] | None, folder: Path) -> Any:

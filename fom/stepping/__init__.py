@@ -1,6 +1,7 @@
 """Matrices become a black box: sparse factors, and the time loop behind `query`."""
 
 from .box import MatrixBox
+from .cholesky import cholesky
 from .conduction import OR_LEARN, Matrices, conduction_of
 from .digits import Cause, LostDigitsError, cause_of, lost_digits, warn_of
 from .factors import SingularMatrixError, solve_once
@@ -13,6 +14,7 @@ __all__ = [
     "MatrixBox",
     "SingularMatrixError",
     "cause_of",
+    "cholesky",
     "conduction_of",
     "lost_digits",
     "solve_once",

@@ -41,6 +41,7 @@ class Matrices:
     dt: float
     start: float
     causes: Sequence[Cause]
+    is_thermal: bool
     has_lost_digits: bool  # at the high end of the parameters
 
     @property
@@ -73,6 +74,11 @@ class SparseConduction:
     def has_lost_digits(self) -> bool:
         """Whether a huge coefficient costs the full model itself many digits."""
         return self._problem.has_lost_digits
+
+    @property
+    def is_thermal(self) -> bool:
+        """Whether a message may speak of heat."""
+        return self._problem.is_thermal
 
     def mass(self, columns: Array) -> Array:
         """Multiply by M."""
@@ -270,7 +276,7 @@ def _check_semidefinite(term: sparse.csr_array, name: str) -> None:
         if cholesky(sparse.csr_array(shifted)) is None:
             raise ValueError(
                 f"{name} has the wrong sign: in E w' = A w + B u it must be negative "
-                "semidefinite, so that a larger value conducts or cools more"
+                "semidefinite, so that a larger value damps the solution more"
             )
 
 
@@ -281,6 +287,6 @@ def _below(mass: sparse.csr_array) -> Array:
         if cholesky(sparse.csr_array(lowered)) is not None:
             return share * mass.diagonal()
     raise ValueError(
-        "the mass matrix E is not positive definite: it has the wrong sign, or some states store "
-        f"no heat. {OR_LEARN}"
+        "the mass matrix E is not positive definite: it has the wrong sign, or some states have "
+        f"no time derivative. {OR_LEARN}"
     )

@@ -88,10 +88,9 @@ def lost_digits(
 
     kept = "no two" if loss > _HOPELESS else f"only about {math.floor(-math.log10(loss))}"
     message = (
-        f"{blamed(causes, diagonal, shape)} is so large beside what cools the body that round-off "
-        f"leaves the full model {kept} correct digits. Lower it: a part or a contact that conducts "
-        "a million times better than its surroundings is as good as perfect. Parts with no contact "
-        "between them are joined perfectly"
+        f"{blamed(causes, diagonal, shape)} is so large beside the other terms that round-off "
+        f"leaves the full model {kept} correct digits. Lower it: a million times its surroundings "
+        "is as good as infinite. Parts of a mesh with no contact between them are joined perfectly"
     )
     if loss > _HOPELESS:
         raise LostDigitsError(message)

@@ -1,3 +1,5 @@
+import pickle
+import re
 from pathlib import Path
 
 import meshio
@@ -5,7 +7,7 @@ import numpy as np
 import pytest
 import skfem
 from numpy.testing import assert_allclose
-from skfem.helpers import dd, ddot
+from skfem.helpers import dd, ddot, dot
 from skfem.models.poisson import laplace, mass, unit_load
 
 import fom
@@ -111,8 +113,6 @@ def test_each_way_to_state_a_problem_gives_the_same_one():
     ("change", "message"),
     [
         ({"basis": TRI}, "must be a skfem.Basis"),
-        ({"basis": skfem.Basis(TRI, skfem.ElementVector(skfem.ElementTriP1()))}, "scalar"),
-        ({"basis": skfem.Basis(TRI, skfem.ElementTriP1() * skfem.ElementTriP0())}, "scalar"),
         ({"mass": unit_load}, "mass must be a skfem.BilinearForm"),
         ({"stiffness": np.eye(9)}, "stiffness has the shape .* 25 degrees"),
         ({"stiffness": 1j * laplace.assemble(BASIS)}, "must be real"),
@@ -125,6 +125,16 @@ def test_each_way_to_state_a_problem_gives_the_same_one():
         ({"dirichlet": [-1]}, "0 to 24"),
         ({"dirichlet": np.arange(25)}, "every degree of freedom"),
         ({"scheme": "discrete"}, "time scheme"),
+        ({"initial": 20.0}, "a value for each of the 25 degrees"),
+        ({"initial": np.ones(9)}, "initial has the shape"),
+        ({"initial": np.full(25, np.nan)}, "initial holds NaN"),
+        ({"fields": "u"}, "list of names"),
+        ({"fields": ["u", "p"]}, "which has 1, but it has 2"),
+        ({"parameters": {"k": {"stiffness": laplace}}}, "parameter 'k': it needs range"),
+        ({"parameters": {"k": {"range": (1, 2)}}}, "parameter 'k': it multiplies nothing"),
+        ({"parameters": {"k": {"range": (1, 2), "mass": mass}}}, "unknown key 'mass'"),
+        ({"parameters": {"k": {"range": (1, 2), "inputs": {"v": unit_load}}}}, "no input 'v'"),
+        ({"parameters": {"u": {"range": (1, 2), "stiffness": laplace}}}, "share a column"),
     ],
 )
 def test_a_mistake_is_named(change, message):
@@ -166,3 +176,132 @@ def test_a_dirichlet_that_selects_nothing():
     for held in (nowhere, nowhere.all(), np.zeros(BASIS.N, bool), [BASIS.get_dofs(), nowhere]):
         with pytest.warns(UserWarning, match="dirichlet selects no degree of freedom"):
             fom.from_forms(BASIS, mass, laplace, {"q": unit_load}, dirichlet=held, **TIME)
+
+
+def product(*arguments):
+    """The L2 product of any element's functions."""
+    *functions, w = arguments
+    half = len(functions) // 2
+    pairs = zip(functions[:half], functions[half:], strict=True)
+    return sum((u * v).reshape(-1, *w.x.shape[1:]).sum(axis=0) for u, v in pairs)
+
+
+@pytest.mark.parametrize("ending", ["pvd", "xdmf"])
+@pytest.mark.parametrize(
+    "vector", [skfem.ElementVector(skfem.ElementTriP2()), skfem.ElementTriRT0()]
+)
+@pytest.mark.filterwarnings("ignore:the mass and the stiffness matrix have the same diagonal")
+def test_each_field_is_written_under_its_name(vector, ending, certirom):
+    """One step of w' + w = f, of length 1, gives f / 2."""
+    basis = skfem.Basis(TRI, vector * skfem.ElementTriP1())
+    load = skfem.LinearForm(lambda v, q, w: dot(1 + w.x, v) + (3 - w.x[0]) * q)
+    names = ["u", 'p <Pa> & "é"']
+    both = skfem.BilinearForm(product)
+    problem = fom.from_forms(basis, both, both, {"g": load}, fields=names, dt=1, steps=5)
+    rom.learn(problem, order=1).save("m.npz")
+    Path("g.csv").write_text("t,g\n0,1\n1,1\n")
+    assert certirom("predict", "m.npz", "g.csv", "--fields", f"w.{ending}")[0] == 0
+    if ending == "pvd":
+        written = meshio.read("w_frames/00001.vtu")
+        points = written.points
+        fields = written.point_data
+    else:
+        with meshio.xdmf.TimeSeriesReader("w.xdmf") as series:
+            points = series.read_points_cells()[0]
+            fields = series.read_data(1)[1]
+    assert list(fields) == names
+    assert_allclose(fields["u"], (1 + points) * [0.5, 0.5, 0], atol=1e-8)
+    assert_allclose(fields[names[1]], (3 - points[:, 0]) / 2, atol=1e-8)
+
+
+def test_a_vector_is_one_field_and_a_composite_has_names_by_default():
+    both = skfem.BilinearForm(product)
+    basis = skfem.Basis(TET, skfem.ElementVector(skfem.ElementTetP1()))
+    problem = fom.from_forms(basis, both, both, {}, initial=basis.project(lambda x: 1 * x), **TIME)
+    assert problem.fields == ()
+    geometry = problem.geometry
+    assert_allclose(geometry.at_nodes(problem.initial_field), geometry.points, atol=1e-12)
+
+    pair = skfem.Basis(LINE, skfem.ElementLineP2() * skfem.ElementLineP1())
+    problem = fom.from_forms(pair, both, both, {}, dirichlet=pair.get_dofs().all("u^1"), **TIME)
+    assert [(x.name, len(x.states)) for x in problem.fields] == [("w1", 7), ("w2", 5)]
+    with pytest.raises(ValueError, match="two fields are called 'a'"):
+        fom.from_forms(pair, both, both, {}, fields=["a", "a"], **TIME)
+
+
+def test_an_initial_field_lies_on_the_states():
+    basis = skfem.Basis(LINE, skfem.ElementLineP1())
+    x = basis.doflocs[0]
+    settings = {"dirichlet": basis.get_dofs(), **TIME}
+    problem = fom.from_forms(basis, mass, laplace, {}, initial=x * (1 - x), **settings)
+    inner = x[(x > 0) & (x < 1)]
+    assert_allclose(problem.initial_field, inner * (1 - inner))
+    assert (problem.initial, problem.n_inputs) == (None, 0)
+    with pytest.raises(ValueError, match="a network cannot start from an initial field"):
+        rom.reduce(problem)
+    with pytest.warns(UserWarning, match="initial reaches 1 where dirichlet holds"):
+        fom.from_forms(basis, mass, laplace, {}, initial=x, **settings)
+
+
+@pytest.mark.filterwarnings("error")
+def test_a_parameter_adds_its_terms_which_need_not_be_symmetric():
+    convection = skfem.BilinearForm(lambda u, v, w: u.grad[0] * v)
+    inflow = unit_load.assemble(BASIS.boundary(lambda x: x[0] == 0))
+    inputs = {"heat": unit_load, "inlet": np.zeros(BASIS.N)}
+    pe = {"range": (1, 100), "stiffness": convection, "inputs": {"inlet": inflow}}
+    problem = fom.from_forms(BASIS, mass, laplace, inputs, parameters={"pe": pe}, **TIME)
+    for fixed, value in ((problem, 10), (problem.at(pe=3), 3)):
+        expected = laplace.assemble(BASIS) + value * convection.assemble(BASIS)
+        assert_allclose(-fixed.stiffness.toarray(), expected.toarray(), atol=1e-13)
+        assert_allclose(fixed.load.toarray().T, [unit_load.assemble(BASIS), value * inflow])
+
+
+def test_the_mass_norm_is_that_of_l2_whatever_the_mass_matrix():
+    basis = skfem.Basis(TRI, skfem.ElementVector(skfem.ElementTriP2()) * skfem.ElementTriP1())
+    storing = skfem.BilinearForm(lambda u, p, v, q, w: 7 * p * q)
+    state = basis.project(lambda x: (x**2, 3 * x[0]))
+    problem = fom.from_forms(basis, storing, skfem.BilinearForm(product), {}, **TIME)
+    gram = pickle.loads(pickle.dumps(problem)).mass_norm()
+    assert state @ gram @ state == pytest.approx(2 / 5 + 3)
+    assert np.linalg.eigvalsh(gram.toarray())[0] > 1e-4
+
+    # A cylinder of radius 2 mm and length 3 mm, whose held side has rows with no mass.
+    cylinder = fom.parabolic(
+        fom.grid([2, 3], [2, 2]),
+        unit="mm",
+        axisymmetric=True,
+        degree=2,
+        capacity=5e6,
+        inputs={"side": {"value": "right"}},
+        **TIME,
+    )
+    radius = cylinder.geometry.points[:, 0]
+    assert radius @ cylinder.mass_norm() @ radius == pytest.approx(
+        np.pi / 2 * 2e-3**4 * 3e-3, rel=1e-9, abs=0
+    )
+
+
+def test_the_mass_norm_of_matrices_is_their_mass_matrix_if_that_is_a_norm():
+    def norm(e, **settings):
+        return fom.from_matrices(-3 * np.eye(2), np.ones(2), E=e, **TIME, **settings).mass_norm()
+
+    assert_allclose(norm([[2, 1], [1, 2]]).toarray(), [[2, 1], [1, 2]])
+    for e, fault in (([[1, 0], [0, 0]], "positive definite"), ([[2, 1], [-1, 2]], "symmetric")):
+        with pytest.raises(ValueError, match=f"E is not {fault}"):
+            norm(e)
+    with pytest.raises(ValueError, match="discrete in time"):
+        norm(np.eye(2), scheme="discrete")
+
+
+def test_messages_about_forms_do_not_speak_of_heat():
+    def problem(stiffness):
+        return fom.from_forms(BASIS, mass, stiffness, {"u": unit_load}, **TIME)
+
+    k = laplace.assemble(BASIS)
+    said = list(rom.learn(problem(k), order=1).report.findings)
+    assert "No decay" in " ".join(said)
+    for stiffness in (k, k - mass.assemble(BASIS), 1e18 * k):
+        with pytest.raises(ValueError, match="never decays|round-off") as refusal:
+            rom.reduce(problem(stiffness))
+        said.append(str(refusal.value))
+    assert not re.search("heat|cool|temperature|body", " ".join(said))

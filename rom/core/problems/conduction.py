@@ -82,6 +82,10 @@ class Conduction(Protocol):
     def has_lost_digits(self) -> bool:
         """Whether a huge coefficient costs the full model itself many digits."""
 
+    @property
+    def is_thermal(self) -> bool:
+        """Whether a message may speak of heat."""
+
     def mass(self, columns: Array) -> Array:
         """Multiply by M."""
 

@@ -41,15 +41,25 @@ class Geometry:
     cells: Indices  # (cells, nodes of a cell), in VTK's order
     state_nodes: Indices  # (N,): the node of each state; the others are held at zero
     # Where states are not values at nodes, these (nodes, N) mix them, and `state_nodes` is empty.
+    # If a field has components, more layers of as many rows follow, one for each component. The
+    # first layer is then for the fields that are scalars.
     weights: sparse.csr_array | None = None
 
-    def at_nodes(self, state: Array) -> Array:
-        """The field's value at each of the points."""
-        if self.weights is not None:
-            return self.weights @ state
-        values = np.zeros(len(self.points))
-        values[self.state_nodes] = state
-        return values
+    def at_nodes(self, state: Array, field: "Field | None" = None) -> Array:
+        """The values (nodes,) or (nodes, components) at the points. Of several fields, name one."""
+        if self.weights is None:
+            values = np.zeros(len(self.points))
+            values[self.state_nodes] = state
+            return values
+        own = np.ones(len(state)) if field is None else np.bincount(field.states, None, len(state))
+        layers = (self.weights @ (own * state)).reshape(-1, len(self.points))
+        if len(layers) == 1:
+            return layers[0]
+        last = np.flatnonzero(abs(self.weights) @ own).max(initial=0) // len(self.points)
+        if last == 0:
+            return layers[0]
+        dimension = self.points.shape[1]
+        return layers[1 : 1 + dimension if last <= dimension else None].T
 
 
 @dataclass(frozen=True, eq=False)

@@ -154,7 +154,7 @@ def _likely_cause(
                 f"{1 + factors[j]:.4g} times as strongly to it."
             )
     return (
-        "The solver is probably nonlinear, as where a conductivity depends on the temperature. Or "
+        "The solver is probably nonlinear, as where a coefficient depends on the solution. Or "
         "it chooses its own time steps, or takes its first step by another formula, or its "
         "tolerances are too loose, or the runs are of different problems."
     )

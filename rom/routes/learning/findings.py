@@ -82,8 +82,9 @@ def notes(system: System, margin: Residual, audited_steps: int, goal: Goal) -> l
         found.append(
             "No decay could be certified. The bounds hold for any length, but their margin "
             f"never fades, and grows {margin.growth.xi[-1]:.2g} times every "
-            f"{margin.growth.period:,} steps. If nothing cools the body, give it a cooled or held "
-            "boundary. If it only cools slowly, learn with more steps, or with a longer time step."
+            f"{margin.growth.period:,} steps. If the solution should decay, check that a "
+            "boundary holds or drains it. If it only decays slowly, learn with more steps, or with "
+            "a longer time step."
         )
         if goal.max_error is not None:
             found.append(f"So max_error covers only the horizon of {goal.horizon:,} steps.")

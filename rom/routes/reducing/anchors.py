@@ -37,6 +37,10 @@ _RUNAWAY = (
     "faster than it is cooled, so its errors would grow. Cool it more, or use learn. With "
     "matrices, check the sign of A: in E w' = A w + B u it must be negative definite"
 )
+_NO_DECAY = (
+    "the stiffness is not positive definite at the low end of the parameters' ranges, so some "
+    "solution never decays, and nor would a network's errors. Use learn"
+)
 
 
 class Anchored(NamedTuple):
@@ -107,17 +111,26 @@ def definite(body: Conduction, shift: float, values: Array) -> Factor:
         is_growing = body.factor(100 * ROUND_OFF * body.fastest_rate(values), values) is None
         if body.has_lost_digits and not is_growing:
             raise too_stiff(body, values)
-        raise ValueError(_RUNAWAY if is_growing else _NO_COOLING)
+        raise _no_decay(body, is_growing=is_growing)
     return factor
+
+
+def _no_decay(body: Conduction, *, is_growing: bool = False) -> ValueError:
+    if not body.is_thermal:
+        return ValueError(_NO_DECAY)
+    return ValueError(_RUNAWAY if is_growing else _NO_COOLING)
 
 
 def too_stiff(body: Conduction, values: Array) -> ValueError:
     """The refusal of a term whose round-off would leave a network no digits."""
+    advice = (
+        ". To fix a temperature, use a value input, or a film that is a number with an "
+        "ambient input"
+    )
     return ValueError(
         f"{body.stiffest(values)} is so large beside the rest that round-off would leave the "
         "network no digits. Lower it, or the top of its range: a million times the rest is as good "
-        "as infinite. To fix a temperature, use a value input, or a film that is a number with "
-        "an ambient input"
+        f"as infinite{advice if body.is_thermal else ''}"
     )
 
 
@@ -129,7 +142,7 @@ def _refusal(
     is_regular = _slowest_modes(factor, lambda x: own * x, shapes)[1][0] > 100 * ROUND_OFF
     if body.has_lost_digits or (is_regular and len(high)):
         return too_stiff(body, high)
-    return ValueError(_NO_COOLING)
+    return _no_decay(body)
 
 
 def _slowest_modes(

@@ -78,7 +78,7 @@ def test_where_nothing_decays_the_margin_grows_slowly_and_the_report_has_a_remed
     box, horizon, _ = CASES["insulated"]
     model = learned("insulated")
     checked_ratio(model, box, np.ones((1, 6 * horizon)), within=1.1)
-    assert "give it a cooled or held boundary" in " ".join(model.report.findings)
+    assert "check that a boundary holds or drains it" in " ".join(model.report.findings)
 
 
 def test_a_weak_input_is_tested_for_linearity_too():
