@@ -305,6 +305,8 @@ class Problem:
             raise ValueError(f"reduce needs the equations, and this problem has only {route}")
         if self.theta != 1:
             raise ValueError(f'reduce takes only the scheme "backward-euler". {OR_LEARN}')
+        if len(self.fields) > 1:
+            raise ValueError(f"reduce takes one field, and this has {len(self.fields)}. {OR_LEARN}")
         if self.initial_field is not None:
             raise ValueError(f"a network cannot start from an initial field. {OR_LEARN}")
         highest = self.at(**{each.name: each.range[1] for each in self.parameters})

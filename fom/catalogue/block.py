@@ -1,6 +1,6 @@
 """The 2 × 2 thermal block: `w' = div(k grad w) + heat` on the unit square, with w = 0 on its rim.
 
-Each quarter has a conductivity of its own, which may vary a hundredfold. So the solutions fill a
+Each quarter has a conductivity of its own, which may vary from 0.1 to 1. So the solutions fill a
 space of four parameters, and their gradients are singular where the quarters meet.
 
 Source: Haasdonk, Reduced basis methods for parametrized PDEs: a tutorial introduction (2017).
@@ -39,7 +39,7 @@ def block(*, cells: int = 32) -> fom.Problem:
     for i, default in enumerate([0.1, 1.0, 0.5, 0.2]):
         conduction = laplace.assemble(basis.with_elements((quarter == i).nonzero()[0]))
         parameters[f"k{i + 1}"] = {
-            "range": (0.1, 10),
+            "range": (0.1, 1),
             "default": default,
             "constant": True,
             "stiffness": conduction,

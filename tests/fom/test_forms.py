@@ -225,6 +225,8 @@ def test_a_vector_is_one_field_and_a_composite_has_names_by_default():
     pair = skfem.Basis(LINE, skfem.ElementLineP2() * skfem.ElementLineP1())
     problem = fom.from_forms(pair, both, both, {}, dirichlet=pair.get_dofs().all("u^1"), **TIME)
     assert [(x.name, len(x.states)) for x in problem.fields] == [("w1", 7), ("w2", 5)]
+    with pytest.raises(ValueError, match="reduce takes one field, and this has 2"):
+        rom.reduce(problem)
     with pytest.raises(ValueError, match="two fields are called 'a'"):
         fom.from_forms(pair, both, both, {}, fields=["a", "a"], **TIME)
 

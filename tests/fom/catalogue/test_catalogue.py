@@ -50,9 +50,9 @@ def steady_error(problem, exact, source):
 
 def block_error(cells):
     """w = sin 2πx sin 2πy / k is continuous, and so is its flux, for any four conductivities."""
-    problem = fom.block(cells=cells).at(k1=0.3, k2=8, k3=1, k4=2.5)
+    problem = fom.block(cells=cells).at(k1=0.3, k2=0.8, k3=1, k4=0.15)
     x, y = places(problem)
-    k = np.where(y < 0.5, np.where(x < 0.5, 0.3, 8), np.where(x < 0.5, 1, 2.5))
+    k = np.where(y < 0.5, np.where(x < 0.5, 0.3, 0.8), np.where(x < 0.5, 1, 0.15))
     wave = np.sin(2 * np.pi * x) * np.sin(2 * np.pi * y)
     return steady_error(problem, wave / k, 8 * np.pi**2 * wave)
 
