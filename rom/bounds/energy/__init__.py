@@ -2,7 +2,7 @@
 
 from .certificate import EnergyCertificate
 from .curves import Curves, edges_for, variation
-from .histories import History, distances_near, rough_histories
+from .histories import History, distances_near, highest_states, rough_histories
 from .margin import ROUND_OFF, EnergyMargin, RunningMargin
 from .parts import Parts
 from .promise import CHANGING_ALLOWANCE, Promise, allowance_for, certify, histories, with_changing
@@ -34,6 +34,7 @@ __all__ = [
     "combined",
     "distances_near",
     "edges_for",
+    "highest_states",
     "histories",
     "limits_of",
     "rough_histories",

@@ -7,7 +7,7 @@ many such maxima, so this search goes from wide to fine:
    among the corners of their ranges. Those that may not are tried at several values.
 2. Each output's best history is varied, for as long as that gains. Its constant parameters move
    along their ranges. It is offered the neighbours of its choices, and it is stretched in time.
-3. Its stretches are halved a few times, since parameters that switch quickly can pump more heat.
+3. The stretches of the best few are halved, since parameters that switch quickly pump more heat.
 
 A smaller reference model judges all those tries, and the whole one then measures the best.
 What is found is an example, and no proof.
@@ -16,6 +16,7 @@ What is found is an example, and no proof.
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
+from itertools import compress
 from typing import NamedTuple
 
 import numpy as np
@@ -35,6 +36,9 @@ _HALVINGS = 3
 _AHEAD = 40  # basis vectors beyond the small model's, with which the tries are judged
 _RUNS = 12  # through random corners, that those vectors are made from
 _COLUMNS = 3  # sets of inputs in each of those runs
+_VARIED = 3  # histories of each output
+_FINALISTS = 4
+_HOPEFUL = 0.7  # of the best distance, which a finalist must reach
 _NEIGHBOURS = 16
 _MOST_ROUNDS = 4
 _SMALL_GAIN = 1.01
@@ -67,6 +71,7 @@ class _Best(NamedTuple):
     history: History
     output: int
     row: int  # of `GalerkinModel.watched`
+    state: Array = np.empty(0)  # at the end, if it was swept
 
 
 class _Group(NamedTuple):
@@ -104,9 +109,9 @@ def worst_histories(
     whole = _Search(system, order, limits, dt, lengths)
     rng = np.random.default_rng(0)
     judge = whole.smaller_judge(box, rng)
-    best = judge.explored(box, whole.at_constants(values, rows), rng)
-    best = judge.varied(box, best, rng)
-    return whole.measured(judge.halved(best))
+    found = judge.explored(box, whole.at_constants(values, rows), rng)
+    best = judge.varied(box, _best_of(found, _VARIED), rng)
+    return whole.measured(judge.halved(_finalists(best + found)))
 
 
 def rough_histories(
@@ -129,6 +134,17 @@ def distances_near(
     judge = _Search(system.leading(order + _AHEAD), order, limits, dt, known[0].lengths)
     groups = [_alone(history, output) for output, history in enumerate(known)]
     return np.array([each.history.distance for each in judge.swept(groups, known[0].lengths, 2)])
+
+
+def highest_states(
+    system: GalerkinModel, limits: Limits, dt: float, box: Box, rng: np.random.Generator
+) -> Array:
+    """For each output of one model, the state (q, m) at which a brief search finds it highest."""
+    lengths = _lengths(system, dt, box.low[None], 2 * _OF_EACH_LENGTH)
+    alone = _Search(system, 0, limits, dt, lengths)  # its distance from no model is its value
+    groups = alone.random_starts(box, box.low[None], _FEW._replace(starts=0), rng)
+    upwards = [group._replace(signs=np.abs(group.signs)) for group in groups]
+    return np.array([each.state for each in _best_of(alone.swept(upwards, lengths, 2), 1)])
 
 
 def _lengths(system: GalerkinModel, dt: float, values: Array, of_each: int) -> Indices:
@@ -194,7 +210,7 @@ class _Search:
         own = np.unique(np.hstack([history.values for history in known]).T, axis=0)
         jumps = self.random_starts(box, own, _MANY, rng)
         starts = [_alone(history, output) for output, history in enumerate(known)]
-        return _best_of(self.swept(jumps, lengths, 2) + self.swept(starts, lengths, 0), 3)
+        return self.swept(jumps, lengths, 2) + self.swept(starts, lengths, 0)
 
     def random_starts(
         self, box: Box, own: Array, effort: _Effort, rng: np.random.Generator
@@ -247,15 +263,22 @@ class _Search:
                 break
         return best
 
-    def halved(self, best: list[_Best]) -> list[_Best]:
-        """Cut the stretches finer, until that gains little for any output."""
+    def halved(self, finalists: list[_Best]) -> list[_Best]:
+        """Cut the stretches finer, until that gains little. Return the best for each output."""
+        best = _best_of(finalists, 1)
         for _ in range(_HALVINGS):
-            before = np.array([each.history.distance for each in best])
-            finer = [_finer(each.history) for each in best]
-            groups = [_alone(history, output) for output, history in enumerate(finer)]
-            best = self.swept(groups, finer[0].lengths, 2)
-            if all(np.array([each.history.distance for each in best]) <= _SMALL_GAIN * before):
+            before = np.array([each.history.distance for each in finalists])
+            finer = [_finer(each.history) for each in finalists]
+            groups = [_alone(x, each.output) for x, each in zip(finer, finalists, strict=True)]
+            finalists = self.swept(groups, finer[0].lengths, 2)
+            best = _best_of(finalists, 1)
+            # A history goes on if it leads, or if two more such gains would let it lead.
+            distances = np.array([each.history.distance for each in finalists])
+            leading = np.array([best[each.output].history.distance for each in finalists])
+            hopes = distances + 2 * np.maximum(distances - before, 0)
+            if (hopes <= _SMALL_GAIN**2 * leading).all():
                 break
+            finalists = list(compress(finalists, hopes >= leading))
         return best
 
     def swept(self, groups: list[_Group], lengths: Indices, sweeps: int) -> list[_Best]:
@@ -273,11 +296,13 @@ class _Search:
                 rows=np.zeros_like(outputs),
             )
             sweeper = Sweeper(self._propagators, self.limits, choices, lengths)
-            distances = sweeper.improve(tries, sweeps)
+            distances, states = sweeper.improve(tries, sweeps)
             for (g, t), distance in np.ndenumerate(distances):
                 values = choices[g, tries.chosen[:, g, t]]
                 history = History(float(distance), lengths, tries.inputs[:, g, t].T, values.T)
-                found.append(_Best(history, int(outputs[g, t]), int(tries.rows[g, t])))
+                found.append(
+                    _Best(history, int(outputs[g, t]), int(tries.rows[g, t]), states[g, t])
+                )
         return found
 
     def _batches(self, groups: list[_Group]) -> Iterator[list[_Group]]:
@@ -332,6 +357,21 @@ def _best_of(found: list[_Best], count: int) -> list[_Best]:
         if is_new and len(better) < count:
             better.append(each)
     return [each for better in kept.values() for each in better]
+
+
+def _finalists(found: list[_Best]) -> list[_Best]:
+    """The best few of each output that differ in kind, and so may gain unequally from finer cuts.
+
+    The kind of a history is the inputs that it begins with, and the parameters that it ends with.
+    """
+    kinds: dict[int, dict[tuple[float, ...], _Best]] = {}
+    for each in sorted(found, key=lambda x: (x.output, -x.history.distance)):
+        better = kinds.setdefault(each.output, {})
+        leader = next(iter(better.values()), each)
+        if len(better) < _FINALISTS and each.history.distance >= _HOPEFUL * leader.history.distance:
+            last = each.history.values[:, -1]
+            better.setdefault((*last, *each.history.inputs[:, 0]), each)
+    return [each for better in kinds.values() for each in better.values()]
 
 
 def _alone(history: History, output: int) -> _Group:

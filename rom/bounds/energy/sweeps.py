@@ -74,7 +74,7 @@ def stretches(system: GalerkinModel, order: int, dt: float, choices: Array) -> I
 
 def _squared(A: Array) -> Array:
     square = A @ A
-    square[np.abs(square.diagonal(axis1=-2, axis2=-1)).max(axis=-1) < _FADED] = 0
+    square[np.abs(square.diagonal(axis1=-2, axis2=-1)).max(axis=-1, initial=0) < _FADED] = 0
     return square
 
 
@@ -133,15 +133,15 @@ class Sweeper:
         self._linear_gaps = gaps(rows, order)
         self._node_gaps = gaps(system.nodes, order)
 
-    def improve(self, tries: Tries, sweeps: int) -> Array:
-        """Sweep backwards and forwards so many times, and return the final distances (g, T)."""
+    def improve(self, tries: Tries, sweeps: int) -> tuple[Array, Array]:
+        """Sweep backwards and forwards so often. Return the final distances (g, T) and states."""
         states = self._follow(tries)
         distances, rows = self._aim(tries, states[-1])
         for _ in range(sweeps):
             adjoints = self._sweep_backwards(tries, states, rows)
             states = self._sweep_forwards(tries, adjoints, rows)
             distances, rows = self._aim(tries, states[-1])
-        return distances
+        return distances, states[-1]
 
     def _follow(self, tries: Tries) -> Array:
         """The states (S + 1, g, T, m + n) of the tries as they are."""
