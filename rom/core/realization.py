@@ -68,11 +68,12 @@ class Realization:
     origin: Array  # (p,)
     outputs: tuple[int | ExtremeRows, ...]
     labels: Labels  # has a name for each of `outputs`; its ranges are those of the guarantee
-    guarantee: Array | None  # the largest error of each output within the ranges
+    guarantee: Array | None  # each output's largest error within the ranges, at constant parameters
     guaranteed_steps: int | None  # None if the guarantee holds for all time
     statement: str  # the guarantee in plain words, or why there is none; several lines
     steps: int = 100  # the length of the problem's own run
-    restate: Callable[[Array], str] | None = None  # the statement for other errors
+    changing: Array | None = None  # the same as `guarantee`, with parameters that change
+    restate: Callable[[Array], str] | None = None  # the statement, with this added to each error
     starts: Starts | None = None  # None if it has only its own start
     continuous: Continuous | None = None  # of a network
 
@@ -84,8 +85,27 @@ class Realization:
 
     @property
     def errors(self) -> Array:
-        """The guarantee of each output, which is infinite where there is none."""
-        errors = np.inf if self.guarantee is None else self.guarantee
+        """Each output's largest error in any run within the ranges. It is infinite if unknown."""
+        if self.changing is None:
+            return self.constant_errors
+        return np.maximum(self.constant_errors, self._or_infinite(self.changing))
+
+    @property
+    def constant_errors(self) -> Array:
+        """The same for runs in which no parameter changes."""
+        return self._or_infinite(self.guarantee)
+
+    def with_added(self, added: Array) -> "Realization":
+        """The same model, where each output may be so much further off."""
+        return replace(
+            self,
+            guarantee=self.constant_errors + added,
+            changing=self.errors + added,
+            statement=self.restate(added) if self.restate else self.statement,
+        )
+
+    def _or_infinite(self, known: Array | None) -> Array:
+        errors = np.inf if known is None else known
         return np.broadcast_to(np.where(np.isnan(errors), np.inf, errors), len(self.outputs))
 
     def rows(self, i: int) -> range:

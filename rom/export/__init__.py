@@ -1,6 +1,5 @@
-"""A model for other tools: a C header, an FMU or a MAT file."""
+"""A model for other tools: a C header, an FMU, a MAT file or a SPICE subcircuit."""
 
 from .formats import write
-from .names import distinct, identifier, one_line, word
 
-__all__ = ["distinct", "identifier", "one_line", "word", "write"]
+__all__ = ["write"]

@@ -18,11 +18,11 @@ _C_FLAGS = ("-std=c99", "-O2", "-ffp-contract=off", "-fvisibility=hidden", "-DDI
 
 @dataclass(frozen=True)
 class Platform:
-    """A folder of binaries, as FMI 2.0 names it."""
+    """What one binary runs on."""
 
     name: str
     system: str  # as Zig names it, with the oldest version that the binary runs on
-    folder: str
+    folders: tuple[str, ...]  # in which importers look for it
     ending: str
     processors: tuple[str, ...]
 
@@ -32,13 +32,33 @@ class Platform:
         return f"{self.name} ({', '.join(self.processors)})"
 
 
-# FMI 2.0 has one folder for Linux on any processor, so a machine with Linux builds for its own.
-_LINUX = "aarch64" if (platform.system(), platform.machine()) == ("Linux", "aarch64") else "x86_64"
-PLATFORMS = {
-    "Linux": Platform("Linux", "linux", "linux64", ".so", (_LINUX,)),
-    "Windows": Platform("Windows", "windows", "win64", ".dll", ("x86_64",)),
-    "Darwin": Platform("macOS", "macos.11.0", "darwin64", ".dylib", ("x86_64", "aarch64")),
-}
+# Since FMI 2.0.4, a folder that ends in 64 is for x86-64, and other processors have their own.
+# FMPy still looks only in the former, on any processor.
+_LINUX = Platform("Linux", "linux", ("linux64",), ".so", ("x86_64",))
+_ARM_LINUX = Platform("Linux", "linux", ("aarch64-linux",), ".so", ("aarch64",))
+_WINDOWS = Platform("Windows", "windows", ("win64",), ".dll", ("x86_64",))
+_MACOS = Platform(
+    "macOS", "macos.11.0", ("darwin64", "aarch64-darwin"), ".dylib", ("x86_64", "aarch64")
+)
+_SYSTEMS = {"Linux": _LINUX, "Windows": _WINDOWS, "Darwin": _MACOS}
+
+
+def _this_platform() -> Platform:
+    """Its binary goes where the standard says, and also where FMPy looks."""
+    usual = _SYSTEMS[platform.system()]
+    processor = platform.machine().lower()
+    processor = {"amd64": "x86_64", "arm64": "aarch64"}.get(processor, processor)
+    folders = usual.folders[:1]
+    if processor != "x86_64":
+        folders += (f"{processor}-{platform.system().lower()}",)
+    return replace(usual, folders=folders, processors=(processor,))
+
+
+def _all_platforms() -> list[Platform]:
+    """An FMU must run in FMPy on the machine that exports it."""
+    if platform.system() == "Linux" and platform.machine() == "aarch64":
+        return [_this_platform(), _WINDOWS, _MACOS]
+    return [_LINUX, _ARM_LINUX, _WINDOWS, _MACOS]
 
 
 def build(sources: Mapping[str, str], name: str) -> dict[Platform, bytes]:
@@ -51,7 +71,7 @@ def build(sources: Mapping[str, str], name: str) -> dict[Platform, bytes]:
         package = _package("ziglang")
         if package:
             zig = package / "zig"
-            return {x: _cross_compile(zig, folder, flags, x, name) for x in PLATFORMS.values()}
+            return {x: _cross_compile(zig, folder, flags, x, name) for x in _all_platforms()}
         return _compile_here(folder, flags)
 
 
@@ -101,9 +121,9 @@ def _universal(libraries: Sequence[bytes]) -> bytes:
 
 def _compile_here(folder: Path, flags: Sequence[str]) -> dict[Platform, bytes]:
     compiler = next(filter(None, map(shutil.which, ("cc", "gcc", "clang"))), None)
-    if compiler is None or platform.system() not in PLATFORMS:
+    if compiler is None or platform.system() not in _SYSTEMS:
         raise ImportError(f"an FMU needs a C compiler, and none was found: {INSTALL}")
-    here = replace(PLATFORMS[platform.system()], processors=(platform.machine(),))
+    here = _this_platform()
     library = folder / f"fmu{here.ending}"
     _run(
         [os.path.abspath(compiler), *flags, "-shared", "-fPIC", "-o", library.name, "fmu.c"], folder

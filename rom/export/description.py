@@ -5,22 +5,42 @@ from xml.etree.ElementTree import Element, SubElement, indent, tostring
 
 import numpy as np
 
+from rom.core.problems import Array
 from rom.core.realization import Realization
+from rom.tables import same_unit
 
 from .names import distinct, one_line
-from .summary import describe_input, describe_output, describe_starts, describe_step
+from .summary import (
+    describe_horizon,
+    describe_input,
+    describe_output,
+    describe_starts,
+    describe_step,
+)
 
 FLAG = "out_of_range"
 START = "start_temperature"
-_WATT = {"kg": "1", "s": "-3"}
+_WATT = {"kg": "1", "s": "-3"}  # with the metres left out
+# Every unit that a problem gives to its inputs, parameters and outputs.
 _BASE_UNITS = {
     "W": {**_WATT, "m": "2"},
     "W/m": {**_WATT, "m": "1"},
     "W/m²": _WATT,
     "W/m³": {**_WATT, "m": "-1"},
+    "W/K": {**_WATT, "m": "2", "K": "-1"},
+    "W/(m K)": {**_WATT, "m": "1", "K": "-1"},
+    "W/(m² K)": {**_WATT, "K": "-1"},
+    "W/(m³ K)": {**_WATT, "m": "-1", "K": "-1"},
     "K": {"K": "1"},
     "°C": {"K": "1", "offset": "273.15"},
 }
+
+
+def start_values(realization: Realization) -> Array:
+    """What each input is until it is set. FMI wants that within its range."""
+    ranges = [each.range or (-math.inf, math.inf) for each in realization.labels.inputs]
+    low, high = np.reshape(ranges, (-1, 2)).T
+    return np.clip(realization.initial_inputs, low, high)
 
 
 def variable_names(realization: Realization) -> list[str]:
@@ -33,7 +53,7 @@ def variable_names(realization: Realization) -> list[str]:
 def model_description(realization: Realization, name: str, identifier: str, guid: str) -> bytes:
     """Describe a co-simulation FMU whose variables are numbered as in fmu.c."""
     words = [*realization.statement.splitlines(), *describe_starts(realization)]
-    words.append(describe_step(realization))
+    words += [*describe_horizon(realization), describe_step(realization)]
     root = Element(
         "fmiModelDescription",
         fmiVersion="2.0",
@@ -80,8 +100,9 @@ def _add_units(root: Element, realization: Realization) -> None:
         definitions = SubElement(root, "UnitDefinitions")
         for unit in sorted({one_line(unit) for unit in units if unit}):
             definition = SubElement(definitions, "Unit", name=unit)
-            if unit in _BASE_UNITS:
-                SubElement(definition, "BaseUnit", _BASE_UNITS[unit])
+            for known, powers in _BASE_UNITS.items():
+                if same_unit(unit, known):
+                    SubElement(definition, "BaseUnit", powers)
 
 
 def _add_variables(parent: Element, realization: Realization) -> None:
@@ -101,7 +122,7 @@ def _add_variables(parent: Element, realization: Realization) -> None:
         attributes = {key: repr(float(x)) for key, x in numbers.items() if math.isfinite(x)}
         SubElement(variable, "Real", attributes | ({"unit": one_line(unit)} if unit else {}))
 
-    starts = [*realization.initial_inputs, *(each.default for each in labels.parameters)]
+    starts = [*start_values(realization), *(each.default for each in labels.parameters)]
     kinds = ["input"] * len(labels.inputs)
     kinds += ["parameter" if each.constant else "input" for each in labels.parameters]
     for each, start, kind in zip(labels.columns, starts, kinds, strict=True):
@@ -114,7 +135,7 @@ def _add_variables(parent: Element, realization: Realization) -> None:
         "ScalarVariable",
         name=names[-2],
         valueReference="0",
-        description="true once an input has left its range, until the FMU is reset",
+        description="true once the guarantee no longer covers the run, until the FMU is reset",
         causality="output",
         variability="discrete",
     )
@@ -125,13 +146,13 @@ def _add_variables(parent: Element, realization: Realization) -> None:
 
 
 def _add_structure(parent: Element, realization: Realization) -> None:
-    """Outputs follow the inputs only at the start: later, they take those of the step before."""
+    """Outputs follow the inputs only during the initialization. Later, they lag by a step."""
     r = realization
     p = len(realization.labels.columns)
     terms = r.continuous.first if r.continuous else np.pad(r.d, ((0, 0), (0, 1)))[None]
     own = [terms[:, list(r.rows(i))] for i in range(len(r.outputs))]
     needs = [list(np.append(x[..., :-1].any(axis=(0, 1)), x[1:].any(axis=(1, 2)))) for x in own]
-    needs.append(list(np.array([each.range is not None for each in r.labels.columns])))
+    needs.append([np.True_] * p)  # the flag
     start = [p + len(needs)] if r.starts else []
     outputs = SubElement(parent, "Outputs")
     initial = SubElement(parent, "InitialUnknowns")

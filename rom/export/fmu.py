@@ -10,19 +10,25 @@ from string import Template
 from rom.core.problems import Labels
 from rom.core.realization import Realization
 
-from .binaries import INSTALL, PLATFORMS, build
+from .binaries import INSTALL, build
 from .controller import program_of
-from .description import model_description, variable_names
+from .description import model_description, start_values, variable_names
 from .header import c_source, header_text
 from .names import identifier, one_line
-from .summary import describe_starts, describe_step, summary
+from .summary import describe_horizon, describe_starts, describe_step, summary
+
+_ARM_IN_LINUX64 = (
+    "The folder linux64 is meant for x86-64, but has the binary for ARM, since FMPy looks there."
+)
 
 
 def write_fmu(path: Path, realization: Realization, stem: str) -> list[str]:
     """Write an FMI 2.0 co-simulation FMU, with a binary for each platform that can be built."""
     name = identifier(stem)
     sources = {file: c_source(file) for file in ("fmu.c", "stepping.h", "fmi_types.h")}
-    sources["model.h"] = header_text(program_of(realization), realization, "model")
+    sources["model.h"] = header_text(
+        program_of(realization), realization, "model", start_values(realization)
+    )
     sources["stepping.h"] = Template(sources["stepping.h"]).substitute(
         sampled_at=_sampled_at(realization.labels)
     )
@@ -34,8 +40,10 @@ def write_fmu(path: Path, realization: Realization, stem: str) -> list[str]:
         "modelDescription.xml": model_description(realization, stem, name, guid),
         "documentation/index.html": _page(realization, stem).encode(),
         **{f"sources/{file}": text.encode() for file, text in sources.items()},
-        **{f"binaries/{x.folder}/{name}{x.ending}": data for x, data in binaries.items()},
     }
+    for platform, data in binaries.items():
+        for folder in platform.folders:
+            members[f"binaries/{folder}/{name}{platform.ending}"] = data
     with zipfile.ZipFile(path, "w") as archive:
         for member, data in members.items():
             entry = zipfile.ZipInfo(member)
@@ -44,7 +52,7 @@ def write_fmu(path: Path, realization: Realization, stem: str) -> list[str]:
 
     built = "; ".join(platform.title for platform in binaries)
     platforms = f"The FMU has its C source, and binaries for {built}."
-    if len(binaries) < len(PLATFORMS):
+    if len(binaries) == 1:
         platforms = (
             f"The FMU has its C source, and a binary only for {built}. "
             f"For Linux, Windows and macOS, {INSTALL}."
@@ -54,7 +62,9 @@ def write_fmu(path: Path, realization: Realization, stem: str) -> list[str]:
         platforms,
         describe_step(realization),
         *describe_starts(realization),
+        *describe_horizon(realization),
         *_notes_on_variables(realization),
+        *(_ARM_IN_LINUX64 for x in binaries if {"aarch64-linux", "linux64"} <= {*x.folders}),
     ]
 
 
@@ -74,9 +84,12 @@ def _notes_on_variables(realization: Realization) -> list[str]:
         )
         if own != name
     ]
-    for each, start in zip(labels.inputs, realization.initial_inputs, strict=True):
-        if each.range and not each.range[0] <= start <= each.range[1]:
-            notes.append(f"Until it is set, {each.name} is {start:g}, which is outside its range.")
+    starts = zip(labels.inputs, realization.initial_inputs, start_values(realization), strict=True)
+    for each, usual, start in starts:
+        if start != usual:
+            notes.append(
+                f"Until it is set, {each.name} is {start:g}, since {usual:g} is outside its range."
+            )
     return notes
 
 

@@ -8,15 +8,17 @@ from collections.abc import Callable, Iterable, Sequence
 from importlib.resources import files
 from pathlib import Path
 from string import Template
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
+from rom.core.problems import Array
 from rom.core.realization import Realization, Starts
 
 from .controller import Program, trimmed
 from .names import distinct, identifier, word
-from .summary import describe_starts, describe_step, summary
-from .tables import describe_cost, tables_of
+from .summary import describe_horizon, describe_starts, describe_step, summary
 
 _INDICES = {1: "unsigned char", 2: "unsigned short"}  # by their size in bytes
 
@@ -30,14 +32,15 @@ def write_header(
 ) -> list[str]:
     """Write a header in which every name starts with that of the file."""
     prefix = identifier(stem)
-    (program, r) = trimmed(realization, single, slack)
-    path.write_bytes(header_text(program, r, prefix).encode())
+    program, r = trimmed(realization, single, slack)
+    path.write_bytes(header_text(program, r, prefix, r.initial_inputs).encode())
     return [
         f"Call {prefix}_init once, and {prefix}_step for each step.",
         describe_step(r),
         *([r.statement] if single or slack else []),
         *describe_starts(r),
-        describe_cost(program),
+        *describe_horizon(r),
+        _describe_cost(program, r),
     ]
 
 
@@ -46,11 +49,10 @@ def c_source(name: str) -> str:
     return (files(__package__) / "c" / name).read_text(encoding="utf-8")
 
 
-def header_text(program: Program, r: Realization, prefix: str) -> str:
-    """The template, filled with the model's names and numbers."""
+def header_text(program: Program, r: Realization, prefix: str, initials: Array) -> str:
+    """The template, filled with the model's names and numbers. `initials` are the inputs' (p,)."""
     labels = r.labels
     number = _float if program.single else _double
-    steps = -1 if r.guaranteed_steps is None else r.guaranteed_steps
     starts = r.starts or Starts(0.0, (0.0, 0.0))
     columns = [x.name for x in labels.columns]
     parts = {
@@ -61,7 +63,7 @@ def header_text(program: Program, r: Realization, prefix: str) -> str:
         "n_parameters": len(labels.parameters),
         "n_outputs": len(r.outputs),
         "dt": number(labels.dt or 1),
-        "guaranteed_steps": f"({steps if np.isfinite(r.errors).any() else 0})",
+        "guaranteed_steps": f"({_guaranteed_steps(r)})",
         "has_init_at": int(r.starts is not None),
         "own_start": number(starts.own),
         "start_low": number(starts.covered[0]),
@@ -74,14 +76,20 @@ def header_text(program: Program, r: Realization, prefix: str) -> str:
         "by_increments": int(program.by_increments),
         "is_weak": int(program.is_weak),
         "single": int(program.single),
-        "inputs": _input_table(program, r, number),
+        "inputs": _input_table(program, r, initials, number),
         "outputs": _output_table(program, r, number),
         "tables": _arrays(program, prefix, number),
-        "arithmetic": c_source("arithmetic.h").replace("PREFIX", prefix),
     }
     # With this in its include guard, a second model of the same name is an error, not left out.
     digest = hashlib.sha256(repr(parts).encode()).hexdigest()[:12].upper()
     return Template(c_source("model.h").replace("PREFIX", prefix)).substitute(parts, digest=digest)
+
+
+def _guaranteed_steps(r: Realization) -> int:
+    """-1 stands for all time, and 0 for no guarantee."""
+    if not np.isfinite(r.errors).any():
+        return 0
+    return -1 if r.guaranteed_steps is None else r.guaranteed_steps
 
 
 def _places(prefix: str, names: Sequence[str]) -> list[str]:
@@ -92,11 +100,13 @@ def _places(prefix: str, names: Sequence[str]) -> list[str]:
     ]
 
 
-def _input_table(program: Program, r: Realization, number: Callable[[float], str]) -> str:
+def _input_table(
+    program: Program, r: Realization, initials: Array, number: Callable[[float], str]
+) -> str:
     entries = []
     parameters = r.labels.parameters
     largest = float(np.finfo(np.float32).max if program.single else sys.float_info.max)
-    initials = [*r.initial_inputs, *(each.default for each in parameters)]
+    initials = np.append(initials, [each.default for each in parameters])
     origins = [*r.origin, *program.low]
     rests = [*program.rest, *0 * program.low]
     constants = [False] * len(r.origin) + [each.constant for each in parameters]
@@ -109,29 +119,31 @@ def _input_table(program: Program, r: Realization, number: Callable[[float], str
 
 
 def _output_table(program: Program, r: Realization, number: Callable[[float], str]) -> str:
+    def figure(error: float) -> str:
+        if program.single:  # so that no guarantee is rounded down
+            error = np.nextafter(np.float32(error), np.float32(np.inf))
+        return number(error if np.isfinite(error) else -1)
+
     entries = []
-    end = 0
-    errors = r.errors
-    if program.single:  # so that no guarantee is rounded down
-        errors = np.nextafter(errors.astype(np.float32), np.float32(np.inf))
+    first = 0
     for i, (rows, sign) in enumerate(zip(program.readout, program.signs, strict=True)):
-        first = end
-        end = end + rows.shape[1]
-        texts = _string(r.labels.outputs[i]), _string(r.labels.output_units[i] or "")
+        name = _string(r.labels.outputs[i])
+        unit = _string(r.labels.output_units[i] or "")
+        end = first + rows.shape[1]
         entries.append(
-            [*texts, number(errors[i] if np.isfinite(errors[i]) else -1), first, end, sign]
+            [name, unit, figure(r.errors[i]), first, end, sign, figure(r.constant_errors[i])]
         )
-    return _table([*entries, ['""', '""', 0, 0, 0, 0]])
+        first = end
+    return _table([*entries, ['""', '""', *[0] * 5]])
 
 
 def _arrays(program: Program, prefix: str, number: Callable[[float], str]) -> str:
-    tables = tables_of(program)
+    tables = _tables(program)
     index = _INDICES.get(tables["update_layout"].itemsize, "unsigned long")
     texts = [f"typedef {index} {prefix}_index;"]
     for name, table in tables.items():
-        kind, words = (
-            ("real", map(number, table)) if table.dtype.kind == "f" else ("index", map(str, table))
-        )
+        kind = "real" if table.dtype.kind == "f" else "index"
+        words = map(number if kind == "real" else str, table)
         head = f"static const {prefix}_{kind} {prefix}_{name}[]"
         texts.append(f"{head} = {{\n{_wrapped(', '.join(words))}\n}};")
     return "\n\n".join(texts)
@@ -170,3 +182,61 @@ def _remark(text: str) -> str:
 def _comment(lines: Iterable[str]) -> str:
     wrap = textwrap.TextWrapper(97, subsequent_indent="    ", break_on_hyphens=False).wrap
     return "\n".join(f" * {x}".rstrip() for line in lines for x in wrap(_remark(line)) or [""])
+
+
+def _tables(program: Program) -> dict[str, NDArray[Any]]:
+    """Each array by its name in C. All end with a zero, since C has no empty arrays."""
+    real = np.float32 if program.single else np.float64
+    n = program.size
+    d = len(program.low)
+    index = np.min_scalar_type((d + 1) * program.update.shape[2])
+    readout = np.concatenate([program.update[:, :0], *program.readout], axis=1)
+    numbers = {"start": program.start}
+    layouts = {}
+    for name, terms in ("update", program.update), ("readout", readout):
+        numbers[name], layouts[f"{name}_layout"] = _without_zeros(np.hstack(list(terms)))
+    if d == 1:
+        numbers["slopes"], numbers["rotation"] = np.linalg.eigh(program.slopes[0])
+    elif d > 1:
+        numbers["slopes"] = program.slopes.transpose(1, 2, 0)[np.tril_indices(n)]
+    if max(np.abs(x).max(initial=0) for x in numbers.values()) > np.finfo(real).max:
+        raise ValueError("this model's numbers are too large for floats: export in doubles")
+    return {name: np.append(x, 0).astype(real) for name, x in numbers.items()} | {
+        name: np.array([*x, 0], index) for name, x in layouts.items()
+    }
+
+
+def _without_zeros(matrix: Array) -> tuple[Array, list[int]]:
+    """The entries, and for each row its number of runs, and each run's first column and length."""
+    layout = []
+    for edges in np.diff(matrix != 0, prepend=False, append=False):
+        first, end = np.flatnonzero(edges).reshape(-1, 2).T
+        layout += [len(first), *np.column_stack([first, end - first]).ravel()]
+    return matrix[matrix != 0], layout
+
+
+def _describe_cost(program: Program, r: Realization) -> str:
+    """The memory, but for code and names, and the arithmetic of a step, in a sentence or two."""
+    tables = _tables(program)
+    real = 4 if program.single else 8
+    n = program.size
+    d = len(program.low)
+    p = len(program.rest)
+    entries = program.update.shape[2]
+    triangle = n * (n + 1) // 2 * (d > 1)
+    constants = sum(x.nbytes for x in tables.values())
+    constants += (p + d + 1) * (24 + 6 * real) + (len(program.signs) + 1) * (
+        48 + 8 * (not program.single)
+    )  # on 64 bits
+    state = 4 + 4 * (d > 0) + real * ((2 + program.single) * (n + 1) + d + triangle)
+    state += real * (entries - n - p - 2) + 8 * (_guaranteed_steps(r) > 0)
+    work = len(tables["update"]) + len(tables["readout"]) - 2 + 2 * (p + d * entries)
+    work += n * (2 * n + 3) if d == 1 else n * n * (d > 1)  # a division counts as one
+    text = (
+        f"The header takes {constants / 1000:.1f} kB of constants and {state / 1000:.1f} kB of "
+        f"state, and {work:,} multiplications per step."
+    )
+    if d > 1:
+        more = d * triangle + (n**3 - n) // 6 + triangle - n
+        text += f" A step in which a parameter changes takes {more:,} more."
+    return text

@@ -1,5 +1,7 @@
 """A MAT file, ready for `ss`."""
 
+import struct
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
@@ -7,7 +9,6 @@ import numpy as np
 
 from rom.core.realization import Continuous, ExtremeRows, Realization, delayed_inputs, state_space
 
-from .matlab_text import text_variable
 from .names import distinct
 
 _FIRST_ROW = (
@@ -15,6 +16,16 @@ _FIRST_ROW = (
     "guarantee covers it only if you set x0(delayed_states) to the first values of the "
     "delayed_inputs. Later rows do not depend on that."
 )
+
+# The codes of types and classes in a MAT file of level 5.
+_INT8 = 1
+_INT32 = 5
+_UINT32 = 6
+_MATRIX = 14
+_UTF16 = 17
+_UTF32 = 18
+_CELL_CLASS = 1
+_CHAR_CLASS = 4
 
 
 def write_mat(path: Path, realization: Realization, stem: str) -> list[str]:
@@ -35,6 +46,7 @@ def write_mat(path: Path, realization: Realization, stem: str) -> list[str]:
         "delayed_inputs": delayed + 1.0,
         "delayed_states": len(r.a) + np.arange(len(delayed)) + 1.0,
         "guarantee": r.errors,
+        "guarantee_constant": r.constant_errors,
         "guaranteed_steps": _guaranteed_steps(r),
     }
     texts = {
@@ -52,7 +64,7 @@ def write_mat(path: Path, realization: Realization, stem: str) -> list[str]:
         texts["parameter_units"] = [each.unit or "" for each in labels.parameters]
     with path.open("wb") as file:
         savemat(file, numbers, oned_as="column")
-        file.writelines(text_variable(name, value) for name, value in texts.items())
+        file.writelines(_text_variable(name, value) for name, value in texts.items())
     return _notes(r)
 
 
@@ -116,3 +128,30 @@ def _guaranteed_steps(r: Realization) -> float:
     if not np.isfinite(r.errors).any():
         return 0.0
     return np.inf if r.guaranteed_steps is None else float(r.guaranteed_steps)
+
+
+def _text_variable(name: str, value: str | Sequence[str]) -> bytes:
+    """A row of characters, or a column of cells with one each, to append to a file of SciPy's.
+
+    It is in UTF-16, as MATLAB saves it. SciPy saves text in UTF-8, of which Octave cuts off a byte
+    for each that goes beyond ASCII.
+    """
+    if not isinstance(value, str):
+        cells = b"".join(_text_variable("", each) for each in value)
+        return _matrix(name, _CELL_CLASS, (len(value), 1), cells)
+    # Readers disagree on the length of a character that takes two units.
+    if max(value, default="") > "\uffff":
+        data = _element(_UTF32, value.encode("utf-32", "replace")[4:])
+    else:
+        data = _element(_UTF16, value.encode("utf-16", "replace")[2:])
+    return _matrix(name, _CHAR_CLASS, (int(bool(value)), len(value)), data)
+
+
+def _matrix(name: str, kind: int, shape: tuple[int, int], data: bytes) -> bytes:
+    flags = _element(_UINT32, struct.pack("=II", kind, 0))
+    size = _element(_INT32, struct.pack("=ii", *shape))
+    return _element(_MATRIX, flags + size + _element(_INT8, name.encode()) + data)
+
+
+def _element(kind: int, data: bytes) -> bytes:
+    return struct.pack("=II", kind, len(data)) + data + bytes(-len(data) % 8)

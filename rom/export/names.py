@@ -17,7 +17,8 @@ def distinct(names: Sequence[str], cleaned: Sequence[str], taken: Iterable[str] 
             chosen[i] = cleaned[i]
     for i, name in enumerate(cleaned):
         if i not in chosen:
-            chosen[i] = next(x for k in count(2) if (x := f"{name}_{k}") not in used)
+            numbered = (f"{name}_{k}" for k in count(2))
+            chosen[i] = next(each for each in numbered if each not in used)
             used.add(chosen[i])
     return [chosen[i] for i in range(len(names))]
 

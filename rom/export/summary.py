@@ -2,6 +2,8 @@
 
 import math
 
+import numpy as np
+
 from rom.core.problems import Input
 from rom.core.realization import ExtremeRows, Realization
 
@@ -28,8 +30,10 @@ def describe_output(realization: Realization, i: int) -> str:
         return "; ".join([*facts, "no guarantee"])
     steps = realization.guaranteed_steps
     span = "for all time" if steps is None else f"for {steps} steps"
-    promise = f"guarantee: error at most {error!r} {span}, with the inputs within their ranges"
-    promise += " and constant parameters" * bool(realization.labels.parameters)
+    promise = f"guarantee: error at most {error!r} {span}, while out_of_range is not set"
+    if any(each.range[0] < each.range[1] for each in realization.labels.parameters):
+        constant = float(realization.constant_errors[i])
+        promise += f", and at most {constant!r} with constant parameters, as searches found"
     return "; ".join([*facts, promise])
 
 
@@ -42,6 +46,7 @@ def summary(realization: Realization) -> list[str]:
         for i, (name, unit) in enumerate(zip(labels.outputs, labels.output_units, strict=True))
     ]
     lines = [*realization.statement.splitlines(), *describe_starts(realization)]
+    lines += describe_horizon(realization)
     lines += ["", describe_step(realization)]
     return [*lines, "Inputs:" if inputs else "It has no inputs.", *inputs, "Outputs:", *outputs]
 
@@ -50,7 +55,7 @@ def describe_starts(realization: Realization) -> list[str]:
     """Which uniform starts the guarantee covers, if the model can take others than its own."""
     if realization.starts is None or realization.guarantee is None:
         return []
-    (low, high) = realization.starts.covered
+    low, high = realization.starts.covered
     own = realization.starts.own
     if low == high == own:
         return [f"The guarantee covers only the start at {own:g}. Any other sets out_of_range."]
@@ -59,6 +64,14 @@ def describe_starts(realization: Realization) -> list[str]:
         f"The guarantee covers the start at {own:g}, and a uniform start {others}. "
         "Any other sets out_of_range."
     ]
+
+
+def describe_horizon(realization: Realization) -> list[str]:
+    """When the flag rises by itself, if it does."""
+    if realization.guaranteed_steps is None or not np.isfinite(realization.errors).any():
+        return []
+    steps = realization.guaranteed_steps
+    return [f"The guarantee ends after {steps:,} steps. The next sets out_of_range."]
 
 
 def describe_step(realization: Realization) -> str:

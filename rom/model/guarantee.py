@@ -173,11 +173,17 @@ def promising(realization: Realization, promise: Guarantee | None) -> Realizatio
     if promise is None:
         statement = "There is no guarantee, since not every input has a range or a default."
         return replace(realization, statement=statement + fixed)
+
+    def restate(added: Array) -> str:
+        widened = replace(promise, error=promise.error + added, changing=promise.changing + added)
+        return f"{widened}{fixed}"
+
     return replace(
         realization,
         labels=replace(realization.labels, inputs=promise._labels.inputs),
         guarantee=promise.error if promise._labels.outputs else None,
         guaranteed_steps=promise.steps,
         statement=f"{promise}{fixed}",
-        restate=lambda errors: f"{replace(promise, error=errors)}{fixed}",
+        changing=promise.changing if promise._labels.outputs else None,
+        restate=restate,
     )

@@ -224,9 +224,11 @@ class Network(Shell[EnergyCertificate, NetworkPrediction]):
         labels = self._labels
         n = self.order
         errors = None
+        smooth_errors = None
         if has_ranges(labels):
             labels = with_ranges(labels, None)
             errors = self._certificate.search(labels, None).error
+            smooth_errors = self._certificate.search(labels, None, low_pass=labels.dt or 1.0).error
         circuit = Circuit(
             labels=labels,
             system=parts.system.leading(n),
@@ -237,6 +239,7 @@ class Network(Shell[EnergyCertificate, NetworkPrediction]):
             pins=np.delete(parts.pins, slice(n, parts.system.size), axis=2),
             powers=powers_of(labels, parts.pins),
             errors=errors,
+            smooth_errors=smooth_errors,
             failure_probability=self.report.failure_probability,
         )
         return write_cir(path, circuit)

@@ -14,7 +14,7 @@ from .files import Grid, read_columns, read_table
 from .headings import name_and_unit, name_key, time_heading
 from .sampling import STRETCH, spans
 from .schedule import Row, Schedule, extent_of, on_grid, schedule_of
-from .units import temperature_scale
+from .units import same_unit, temperature_scale
 
 __all__ = [
     "STRETCH",
@@ -29,6 +29,7 @@ __all__ = [
     "on_grid",
     "read_columns",
     "read_table",
+    "same_unit",
     "schedule_of",
     "spans",
     "temperature_scale",

@@ -76,12 +76,14 @@ class EnergyCertificate:
     def run(self, case: Case) -> EnergyRun:
         return EnergyRun(self.parts, self.order, case)
 
-    def search(self, labels: Labels, dt: float | None) -> Promise:
+    def search(self, labels: Labels, dt: float | None, low_pass: float = 0.0) -> Promise:
         """Search for the worst case within ranges. With `dt` None it is exact in time."""
         parts = self.parts
         limits = limits_of(labels)
         box = box_of(labels)
-        return certify(parts.system, parts.margin, parts.direct, self.order, limits, box, dt)
+        return certify(
+            parts.system, parts.margin, parts.direct, self.order, limits, box, dt, low_pass=low_pass
+        )
 
     def worst_case(self, labels: Labels, steps: int | None, *, is_own: bool) -> WorstCase:
         promises = self.promises if is_own else []

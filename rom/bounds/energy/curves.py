@@ -23,6 +23,7 @@ _GROWTH = 1.25
 _POINTS = 6
 _SINGLE_STEPS = 8
 _FADED = 25.0  # time constants
+_OFF_THE_POLE = 0.002
 
 _GAUSS_POINTS, _GAUSS_WEIGHTS = np.polynomial.legendre.leggauss(_POINTS)  # from -1 to 1
 
@@ -41,6 +42,27 @@ class Curves(NamedTuple):
         moves = self.sums(left[:, :-1] - left[:, 1:])
         moves[:, :, 0] += self.jumps
         return moves
+
+    def smoothed(self, tau: float, count: int) -> "Curves":
+        """The responses if the first `count` inputs rise as `1 - exp(-t / τ)`, exactly in time.
+
+        A mode of the rate μ then gives the share `1 / (1 - μτ)` of its own curve, and the rest as
+        that rise. A jump becomes that rise too. So each of these inputs adds a term of rate 1/τ.
+        """
+        # The shares have a pole. A shorter τ avoids it, and its inputs include those of the longer.
+        while np.abs(1 - self.rates * tau).min() < _OFF_THE_POLE:
+            tau *= 1 - 2 * _OFF_THE_POLE
+        own = self.gains.copy()
+        own[:, :count] /= 1 - self.rates[:, None] * tau
+        jumps = self.jumps + np.zeros((len(self.rows), own.shape[1]))
+        rises = self.rows @ (self.gains - own)[:, :count] + jumps[:, :count]
+        jumps[:, :count] = 0
+        return Curves(
+            rows=np.hstack([self.rows, rises]),
+            gains=np.vstack([own, np.eye(count, own.shape[1])]),
+            rates=np.append(self.rates, np.full(count, 1 / tau)),
+            jumps=jumps,
+        )
 
     def sums(self, shapes: Array) -> Array:
         """Add up the modes, each with its values (k, T) in time: (r, p, T)."""

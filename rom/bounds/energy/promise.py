@@ -51,15 +51,22 @@ def certify(
     dt: float | None,
     seed: int = 0,
     on_try: Callable[[Pair, WorstAtValues], object] = lambda pair, worst: None,
+    low_pass: float = 0.0,
 ) -> Promise:
     """Search for the worst case of the model of this order. With `dt` None it is exact in time.
 
-    `on_try` is shown each set of constant parameters that is tried.
+    `on_try` is shown each set of constant parameters that is tried. Exactly in time, the inputs may
+    first pass a filter with the time constant `low_pass`.
     """
+    if low_pass:  # it starts from rest, so its output also takes the values on the way from there
+        lowest = np.minimum(limits.centre - limits.radius, 0)
+        highest = np.maximum(limits.centre + limits.radius, 0)
+        centre = np.append((lowest + highest)[:-1] / 2, limits.centre[-1])
+        limits = limits._replace(centre=centre, radius=np.append((highest - lowest)[:-1] / 2, 0))
 
     def judged(values: Array, proved: bool) -> tuple[WorstAtValues, Array]:
         """The worst case; and its errors, followed by the relative one."""
-        pair = Pair(system, margin, values, limits, dt)
+        pair = Pair(system, margin, values, limits, dt, low_pass)
         worst = pair.worst_case(order, proved=proved)
         on_try(pair, worst)
         change = pair.largest_change(combined(direct, values))

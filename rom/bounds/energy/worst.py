@@ -52,6 +52,7 @@ class Pair:
     values: Array  # (d,)
     limits: Limits
     dt: float | None  # None: exactly in time
+    low_pass: float = 0.0  # exactly in time: the time constant of a filter that the inputs pass
 
     @cached_property
     def modes(self) -> Modes:
@@ -61,7 +62,8 @@ class Pair:
     @cached_property
     def edges(self) -> Array:
         """The windows in time. The modes of a leading block lie between those of the whole."""
-        return edges_for(self._rates, self.dt)
+        of_filter = [1 / self.low_pass] if self.low_pass else []
+        return edges_for(np.append(self._rates, of_filter), self.dt)
 
     def beside(self, system: GalerkinModel, margin: EnergyMargin, directions: Array) -> "Pair":
         """The same for `system` and `margin`, on the basis `U directions`. It keeps its modes."""
@@ -109,7 +111,9 @@ class Pair:
         residual = combined(self.margin.residual, self.values)
         on_states = residual[:, : self.system.size]
         on_inputs = residual[:, self.system.size :]
-        curves = Curves(on_states @ modes.shapes, modes.gains, self._rates, on_inputs)
+        curves = self._filtered(
+            Curves(on_states @ modes.shapes, modes.gains, self._rates, on_inputs)
+        )
         if proved:
             travelled = variation(curves, self.edges, self.dt, as_vector=True)[0]
         else:
@@ -140,14 +144,23 @@ class Pair:
         """The largest distance between the two models, in each watched row."""
         small = self.system.leading(order).modes(self.values)
         rates = np.concatenate([self._rates, small.rates(self.dt)])
-        gains = self._scaled(np.concatenate([self.modes.gains, -small.gains]))
+        gains = np.concatenate([self.modes.gains, -small.gains])
         distances = np.empty(len(self._watched))
         for first in range(0, len(distances), _ROWS_AT_ONCE):
             some = slice(first, first + _ROWS_AT_ONCE)
             rows = self._watched[some]
             on_modes = np.hstack([rows @ self.modes.shapes, rows[:, :order] @ small.shapes])
-            distances[some] = self._reach(Curves(on_modes, gains, rates), proved)
+            curves = self._filtered(Curves(on_modes, gains, rates))
+            distances[some] = self._reach(
+                Curves(curves.rows, self._scaled(curves.gains), curves.rates), proved
+            )
         return distances
+
+    def _filtered(self, curves: Curves) -> Curves:
+        """The last input is the start temperature, which no filter delays."""
+        if not self.low_pass:
+            return curves
+        return curves.smoothed(self.low_pass, len(self.limits.centre) - 1)
 
     def _scaled(self, gains: Array) -> Array:
         """The gains of `Σⱼ cⱼ Sⱼ`, and then those of each `rⱼ Sⱼ`."""

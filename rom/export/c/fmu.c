@@ -109,6 +109,12 @@ FMI2_Export fmi2Status fmi2SetDebugLogging(fmi2Component c, fmi2Boolean logging,
     return fmi2OK;
 }
 
+FMI2_Export fmi2Status fmi2ExitInitializationMode(fmi2Component c)
+{
+    run_initialize(run_of(c));
+    return fmi2OK;
+}
+
 FMI2_Export fmi2Status fmi2Reset(fmi2Component c)
 {
     run_reset(run_of(c));
@@ -125,8 +131,11 @@ FMI2_Export fmi2Status fmi2DoStep(fmi2Component c, fmi2Real time, fmi2Real step,
     if (step == 0.0)
         return fmi2OK;
     outside = run_for(&self->run, time, step);
-    if (was_outside || outside < 0 || !self->is_logging)
+    if (was_outside || !self->run.state.out_of_range || !self->is_logging)
         return fmi2OK;
+    if (outside < 0)
+        return tell(&self->host, self->name, fmi2Warning,
+                    "No guarantee covers the rest of this run.", "");
     return tell(&self->host, self->name, fmi2Warning,
                 "The input %s has left its range, so no guarantee covers the rest of this run.",
                 model_input_table[outside].name);
@@ -175,6 +184,8 @@ FMI2_Export fmi2Status fmi2SetRealInputDerivatives(fmi2Component c,
         long long place = places[i];
         if (place >= model_INPUTS || orders[i] < 1 || (orders[i] > 1 && values[i] != 0.0))
             return fail(c, "Only the first derivatives of inputs can be set.");
+        if (model_input_table[place].is_constant && values[i] != 0.0)
+            return fail(c, "A fixed parameter has no derivative.");
         if (orders[i] == 1)
             run_set_slope(run_of(c), places[i], values[i]);
     }
@@ -281,7 +292,6 @@ FMI2_Export fmi2Status fmi2DeSerializeFMUstate(fmi2Component c, const fmi2Byte b
 #define UNSUPPORTED fail(c, "This FMU computes no derivatives, and cannot cancel a step.")
 
 FMI2_Export fmi2Status fmi2EnterInitializationMode(fmi2Component c) { return fmi2OK; }
-FMI2_Export fmi2Status fmi2ExitInitializationMode(fmi2Component c) { return fmi2OK; }
 FMI2_Export fmi2Status fmi2Terminate(fmi2Component c) { return fmi2OK; }
 FMI2_Export fmi2Status fmi2CancelStep(fmi2Component c) { return UNSUPPORTED; }
 

@@ -10,7 +10,10 @@ static const double sampled_at[model_INPUTS + 1] = {$sampled_at};
 /* An input over the part of a model's step that has passed. */
 typedef struct {
     double first, mean;
+    double latest, rise; /* where the last part ended, and its slope times the model's step */
     int has_ramped;
+    int began_anew; /* whether the step began with a jump or a corner */
+    int has_corner, has_pulse; /* within the step: one corner; or a jump or a second corner */
 } Course;
 
 /* It holds no pointer, so a copy of its bytes is a saved state. */
@@ -18,13 +21,13 @@ typedef struct {
     model_state state;
     double held[model_INPUTS + 1];  /* the inputs at the present time */
     double slope[model_INPUTS + 1]; /* their derivatives in time */
-    double last[model_INPUTS + 1];  /* the inputs of the last whole step */
+    double last[model_INPUTS + 1];  /* the inputs of the last whole step, or of the start */
     double outputs[model_OUTPUTS + 1];
     double phase; /* the part of a step that has passed, in [0, 1) */
     double start; /* the uniform temperature at the start */
     Course course[model_INPUTS + 1];
     int has_new_slope[model_INPUTS + 1]; /* whether it was set since time last passed */
-    int has_started, has_outputs;
+    int is_initialized, has_started, has_outputs;
 } Run;
 
 static double magnitude(double x)
@@ -49,9 +52,10 @@ static void run_reset(Run *run)
     for (i = 0; i < model_INPUTS; i++) {
         run->slope[i] = 0.0;
         run->has_new_slope[i] = 0;
+        run->course[i].latest = run->course[i].rise = 0.0;
     }
     run->phase = 0.0;
-    run->has_started = run->has_outputs = 0;
+    run->is_initialized = run->has_started = run->has_outputs = 0;
 }
 
 /* Input i after some steps along its ramp. A ramp that is meant to end at a limit of the range
@@ -70,26 +74,52 @@ static double run_ramp(const Run *run, int i, double steps, double slack)
     return value;
 }
 
-/* Follow the inputs for a part of a step, which begins `passed` steps along their ramps.
+/* Follow input i for a part of a step, which begins `passed` steps along its ramp.
  * The mean of a constant input is exact. */
+static void run_follow_input(Run *run, int i, double passed, double part, double slack)
+{
+    Course *course = &run->course[i];
+    const double rise = run->slope[i] * model_DT, before = run_ramp(run, i, passed, slack);
+    const double middle = run_ramp(run, i, passed + part / 2.0, slack);
+    const double round_off = 10.0 * slack * magnitude(rise) + 1e-9 * magnitude(before);
+    const int jumps = magnitude(before - course->latest) > round_off;
+    const int turns = magnitude(rise - course->rise) * part > round_off;
+    if (run->phase > 0.0) {
+        course->mean += (middle - course->mean) * (part / (run->phase + part));
+        course->has_pulse |= jumps || (turns && (course->has_corner || course->began_anew));
+        course->has_corner |= turns;
+    } else {
+        course->first = before;
+        course->mean = middle;
+        course->began_anew = jumps || turns;
+        course->has_ramped = course->has_corner = course->has_pulse = 0;
+    }
+    course->has_ramped |= rise != 0.0;
+    course->latest = run_ramp(run, i, passed + part, slack);
+    course->rise = rise;
+}
+
 static void run_follow(Run *run, double passed, double part, double slack)
 {
     int i;
-    for (i = 0; i < model_INPUTS; i++) {
-        Course *course = &run->course[i];
-        if (run->phase > 0.0) {
-            course->mean += (run->held[i] - course->mean) * (part / (run->phase + part));
-        } else {
-            course->first = course->mean = run_ramp(run, i, passed, slack);
-            course->has_ramped = 0;
-        }
-        course->has_ramped |= run->slope[i] != 0.0;
-    }
+    for (i = 0; i < model_INPUTS; i++)
+        run_follow_input(run, i, passed, part, slack);
     run->phase += part;
 }
 
-/* Take the step that ends `passed` steps along the ramps. An input that has ramped during the step
- * is sampled as the model's scheme samples a table. One that was only held gives its mean. */
+/* Whether the two ends of a step tell what an input did in it. They do for a ramp, and for a lone
+ * corner between two ramps that moves the mean by at most 5% of the input's size. */
+static int can_be_sampled(const Course *course, const model_input_info *input, double end)
+{
+    const double size = input->has_range ? input->high - input->low : magnitude(course->mean);
+    const double missed = magnitude(course->mean - (course->first + end) / 2.0);
+    if (!course->has_ramped || course->has_pulse)
+        return 0;
+    return !course->has_corner || missed <= 0.05 * size;
+}
+
+/* Take the step that ends `passed` steps along the ramps. A ramp is sampled, as the model's scheme
+ * samples a table. Any other input gives its mean, so that a short pulse keeps its energy. */
 static void run_finish_step(Run *run, double passed, double slack)
 {
     int i;
@@ -97,7 +127,7 @@ static void run_finish_step(Run *run, double passed, double slack)
         const Course *course = &run->course[i];
         double end = run_ramp(run, i, passed, slack), at = sampled_at[i];
         double sample = at == 1.0 ? end : course->first + at * (end - course->first);
-        run->last[i] = course->has_ramped ? sample : course->mean;
+        run->last[i] = can_be_sampled(course, &model_input_table[i], end) ? sample : course->mean;
     }
     model_advance(&run->state, run->last);
     run->phase = 0.0;
@@ -138,11 +168,25 @@ static int run_for(Run *run, double time, double duration)
     return outside;
 }
 
-/* The outputs at the last whole step. Until time passes, they follow the inputs. */
+/* End the initialization. From here on, setting an input changes no output until time passes. */
+static void run_initialize(Run *run)
+{
+    if (!run->has_started)
+        copy(run->last, run->held, sizeof run->last);
+    run->is_initialized = 1;
+}
+
+/* The inputs that the outputs belong to. */
+static const double *run_inputs_read(const Run *run)
+{
+    return run->is_initialized || run->has_started ? run->last : run->held;
+}
+
+/* The outputs at the last whole step. During the initialization, they follow the inputs. */
 static const double *run_outputs(Run *run)
 {
     if (!run->has_outputs)
-        model_read(&run->state, run->has_started ? run->last : run->held, run->outputs);
+        model_read(&run->state, run_inputs_read(run), run->outputs);
     run->has_outputs = 1;
     return run->outputs;
 }
@@ -181,11 +225,13 @@ static const char *run_set(Run *run, long long place, double value)
         return "Only inputs can be set.";
     if (model_input_table[place].is_constant && run->has_started && value != run->held[place])
         return too_late;
+    if (model_input_table[place].is_constant)
+        run->last[place] = value;
     run_set_input(run, (size_t)place, value);
     return NULL;
 }
 
 static int run_is_out_of_range(const Run *run)
 {
-    return run->state.out_of_range || (!run->has_started && model_find_outside(run->held) >= 0);
+    return run->state.out_of_range || model_find_outside(run_inputs_read(run)) >= 0;
 }

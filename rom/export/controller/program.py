@@ -84,11 +84,10 @@ def _of_model(r: Realization) -> Program:
     unit = r.starts.unit if r.starts else None
     if unit and len(unit.a) > len(r.a):  # a start of zero needs no drift, but other starts do
         own = replace(unit, drive=0 * unit.drive, offset=0 * unit.offset)
-    drive, offset, rest = (
-        (unit.drive, unit.offset, unit.origin)
-        if unit
-        else (0 * r.drive, 0 * r.offset, 0 * r.origin)
-    )
+    # What a shift of the start by 1 adds.
+    drive = unit.drive if unit else 0 * r.drive
+    offset = unit.offset if unit else 0 * r.offset
+    rest = unit.origin if unit else 0 * r.origin
     update = np.column_stack([own.a, own.b, own.drive, drive])[None]
     readout = _by_output(r, np.column_stack([own.c, own.d, own.offset, offset])[None])
     return Program(update, 0 * own.a, *readout, own.start, rest, np.empty(0), False, False)
@@ -97,7 +96,9 @@ def _of_model(r: Realization) -> Program:
 def _in_modes(program: Program) -> Program:
     """Count the state from its start, and step it by increments of its modes."""
     n = program.size
-    shapes = pattern = change = program.update[0, :, :n] - np.eye(n)
+    change = program.update[0, :, :n] - np.eye(n)
+    pattern = np.empty((0, 0))
+    shapes = np.empty((0, 0))
     if n:
         pattern, shapes = cdf2rdf(*eig(change))
         if not np.linalg.cond(shapes) < WELL_CONDITIONED:

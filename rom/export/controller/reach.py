@@ -160,7 +160,9 @@ def _windows(step: Array, centre: Array, radius: Array, steps: int | None) -> It
             axes = (shapes * sizes[:, None])[:, :, :_RANK].transpose(1, 0, 2)
             axes = np.pad(axes, ((0, 0), (0, 0), (0, _RANK - axes.shape[2])))
             ball = float(sizes[:, _RANK : _RANK + 1].sum())
-            yield _Window(power @ centre, axes, ball, power := step @ power)
+            moved = power @ centre
+            power = step @ power
+            yield _Window(moved, axes, ball, power)
             passed += width
             if np.abs(power).max(initial=0) <= _FADED or passed >= (steps or np.inf):
                 return

@@ -11,10 +11,10 @@ from rom.core.ranges import range_array
 from rom.core.realization import Realization
 from rom.core.text import plainly_rounded_up, spaced
 
-from .nodes import Cover
+from .nodes import Cover, kept_under_jumps
 from .program import Program, program_of
 from .reach import Reach, Response
-from .rounding import gamma, rounding
+from .rounding import entries_of, rounding
 
 
 def trimmed(r: Realization, single: bool, slack: float | None) -> tuple[Program, Realization]:
@@ -32,7 +32,8 @@ def trimmed(r: Realization, single: bool, slack: float | None) -> tuple[Program,
 
     low, high = np.reshape([each.range for each in r.labels.parameters], (-1, 2)).T
     box = Box(low, high, np.array([not each.constant for each in r.labels.parameters], bool))
-    added = rounded = _rounding(program, r, box) if single else np.zeros(len(r.outputs))
+    rounded = _rounding(program, r, box) if single else np.zeros(len(r.outputs))
+    added = rounded
     if slack is not None:
         if rounded.max() >= slack:
             i = int(rounded.argmax())
@@ -42,11 +43,10 @@ def trimmed(r: Realization, single: bool, slack: float | None) -> tuple[Program,
                 f"{slack:g}. Give a slack above that, or export in doubles"
             )
         program = _with_fewer_nodes(program, r, box, slack - rounded)
-        added = 0 * added + slack
-    errors = r.guarantee + added
-    statement = [r.restate(errors) if r.restate else r.statement]
-    statement += textwrap.wrap(_additions(program, r, box, rounded, slack), 79)
-    return program, replace(r, guarantee=errors, statement="\n".join(statement))
+        added = np.full(len(r.outputs), slack)
+    widened = r.with_added(added)
+    additions = textwrap.wrap(_additions(program, r, box, rounded, slack), 79)
+    return program, replace(widened, statement="\n".join([widened.statement, *additions]))
 
 
 def _entries(program: Program, low: Array, high: Array) -> tuple[Array, Array]:
@@ -60,22 +60,11 @@ def _entries(program: Program, low: Array, high: Array) -> tuple[Array, Array]:
 
 def _rounding(program: Program, r: Realization, box: Box) -> Array:
     """The largest rounding error of each output, from any start that the guarantee covers."""
-    ranges = range_array(r.labels)
-    rest = np.abs(program.rest)
-    own, covered = (r.starts.own, r.starts.covered) if r.starts else (0.0, (0.0, 0.0))
-    shift = max(abs(x - own) for x in covered)
-    sizes = np.append(np.abs(ranges - r.origin).max(axis=0) + rest * shift, [1, shift])
-    # Inputs, origins and the start are rounded to floats, and then subtracted from each other.
-    level = 2 * abs(own) + shift
-    given = np.abs(ranges).max(axis=0) + np.abs(r.origin) + 2 * rest * level
-    misses = gamma(3.0) * np.append(given, [0, level])
-    if program.remembers:
-        misses = np.concatenate([misses, misses, 2 * misses + gamma(2.0) * (sizes + misses)])
-        sizes = np.concatenate([sizes, sizes, 2 * sizes])
+    entries = entries_of(program, r)
 
     def errors(values: Array) -> Array:
         with np.errstate(over="ignore", invalid="ignore"):
-            found = rounding(program, values, sizes, misses, r.guaranteed_steps)
+            found = rounding(program, values, entries, r.guaranteed_steps)
         if not np.isfinite(found).all():
             raise ValueError("floats are too coarse to bound this model's error: export in doubles")
         return found
@@ -105,13 +94,14 @@ def _with_fewer_nodes(program: Program, r: Realization, box: Box, slacks: Array)
     search(lambda values: extend(response(values).reach()), box, 0)
     if box.changes.any():
         for fixed in np.unique([box.low * ~box.changes, box.high * ~box.changes], axis=0):
-            weak, strong = (response(np.where(box.changes, x, fixed)) for x in (box.low, box.high))
+            weak = response(np.where(box.changes, box.low, fixed))
+            strong = response(np.where(box.changes, box.high, fixed))
             for reach in (*strong.after(weak), *weak.after(strong)):
                 extend(reach)
-    readout = (
-        rows[:, sorted(covers[i].kept)] if i in covers else rows
-        for i, rows in enumerate(program.readout)
-    )
+    readout = list(program.readout)
+    for i, cover in covers.items():
+        kept = kept_under_jumps(r, i, cover, box) if box.changes.any() else cover.kept
+        readout[i] = readout[i][:, sorted(kept)]
     return replace(program, readout=tuple(readout))
 
 
@@ -137,9 +127,7 @@ def _additions(
         "That is proved at each set of constant parameters that a search for the worst one tried."
     )
     if box.changes.any():
-        sentences.append(
-            "Add as much to the figures for parameters that change; it is not proved there."
-        )
+        sentences.append("The figures for parameters that change include as much, with no proof.")
         if drops:
-            sentences.append("The kept nodes also cover jumps between the ends of their ranges.")
+            sentences.append("The kept nodes also cover the worst changes that a search found.")
     return " ".join(sentences)

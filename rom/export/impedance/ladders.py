@@ -34,10 +34,10 @@ class Elements(tuple[Array, Array]):
 def foster(resistances: Array, constants: Array, terms: int, shortest: float) -> Elements:
     """Fit `terms` terms (r, τ) to many, whose time `constants` rise. Fewer stay as they are."""
     decades = np.log10(max(_SETTLED * constants[-1] / shortest, 10))
-    times, fine = (
-        shortest * np.logspace(0, decades, round(x * decades)) for x in (_FITTED, _MEASURED)
-    )
-    curve, truth = (_rises(x, constants) @ resistances for x in (times, fine))
+    times = shortest * np.logspace(0, decades, round(_FITTED * decades))
+    fine = shortest * np.logspace(0, decades, round(_MEASURED * decades))
+    curve = _rises(times, constants) @ resistances
+    truth = _rises(fine, constants) @ resistances
     matters = resistances > _NEGLIGIBLE * curve[0]
     r, tau = _merged(resistances[matters], constants[matters], terms, times, curve)
     tries = [(r, tau), *(_refined(r, tau, times, curve) if matters.sum() > terms else ())]
@@ -56,8 +56,10 @@ def cauer(table: Elements) -> Elements:
     resistances, constants = table
     roots = 1 / np.sqrt(constants)
     right = np.sqrt(resistances / constants)
-    r, c = np.empty((2, len(roots)))
-    lefts, rights = np.zeros((2, len(roots), len(roots)))
+    r = np.empty(len(roots))
+    c = np.empty(len(roots))
+    lefts = np.zeros((len(roots), len(roots)))
+    rights = np.zeros_like(lefts)
     for k in range(len(roots)):
         rights[k], beside = _orthonormal(right, rights)
         c[k] = 1 / (beside**2 * (r[k - 1] if k else 1))

@@ -68,7 +68,7 @@ class StepResponses:
         """Bound the error (q, p, T) of `values`. An extreme moves no more than its worst node."""
         margin = self.margin
         curves = self._curves
-        (m, p) = self._curves.gains.shape
+        m, p = curves.gains.shape
         on_states = margin.residual[0, :, :m]
         on_inputs = margin.residual[0, :, m : m + p]
         residual = curves._replace(rows=on_states @ self.modes.shapes, jumps=on_inputs)
@@ -175,7 +175,8 @@ class Impedance:
         ValueError
             If the duty cycle is not between 0 and 1.
         """
-        if not 0 <= (duty := number(duty, "duty")) <= 1:
+        duty = number(duty, "duty")
+        if not 0 <= duty <= 1:
             raise ValueError(f"duty must be between 0 and 1, not {duty:g}")
         return self._responses.values(self.times, duty)
 

@@ -21,6 +21,7 @@ from exported import (
     outputs_by_loop,
     simulate_fmu,
 )
+from rom.core.problems import Input
 from rom.export import binaries, write
 
 fmpy = pytest.importorskip("fmpy")
@@ -125,7 +126,7 @@ def test_it_carries_what_is_known(path, start):
     ]
     assert "at most 0.0625 for all time" in description.modelVariables[3].description
     needs = [[x.name for x in each.dependencies] for each in description.initialUnknowns]
-    assert needs == [["coolant"], ["coolant"], [], [], ["igbt", "coolant"]]
+    assert needs == [["coolant"], ["coolant"], [], [], ["igbt", "coolant", "sun"]]
     assert start().getReal(INPUTS) == [0, 65, 0]
 
 
@@ -210,6 +211,39 @@ def test_a_ramp_is_sampled_at_the_end_of_each_step(start, step):
     assert fmu.getBoolean([0]) == [1]
 
 
+@pytest.mark.parametrize(
+    ("values", "rises"),
+    [
+        ([0, 150, 0, 0], [0, -1e-6, 0, 0]),
+        ([0, 0, 150, 0], [0, 150, -150, 0]),
+        ([0, 2, 4, 2], [2, 2, -2, -2]),
+        ([0, 90, 0, 0], [0, -90, 0, 0]),
+    ],
+    ids=["square", "narrow triangle", "faint triangle", "sawtooth"],
+)
+def test_a_pulse_with_slopes_keeps_its_energy(start, values, rises):
+    fmu = start()
+    for k in range(12):
+        fmu.setReal(INPUTS, [values[k % 4], 50, 0])
+        fmu.setRealInputDerivatives([0], [1], [rises[k % 4] / (DT / 4)])
+        fmu.doStep(k * DT / 4, DT / 4)
+    means = np.outer([np.mean(values) + np.mean(rises) / 2, 50, 0], np.ones(3))
+    assert_same(fmu.getReal(OUTPUTS), outputs_by_loop(MODULE, means)[:, -1])
+
+
+def test_no_output_follows_an_input_once_the_initialization_is_over(start):
+    fmu = start()
+    fmu.reset()
+    fmu.enterInitializationMode()
+    fmu.setReal(INPUTS, [1, 30, 0])
+    expected = outputs_by_loop(MODULE, np.array([[1], [30], [0]]))[:, 0]
+    assert_same(fmu.getReal(OUTPUTS), expected)
+    fmu.exitInitializationMode()
+    fmu.setReal(INPUTS, [1, 99, 0])
+    assert_same(fmu.getReal(OUTPUTS), expected)
+    assert fmu.getBoolean([0]) == [0]
+
+
 def test_a_new_value_or_a_reset_ends_a_ramp(start):
     fmu, inputs = start(), load(MODULE, 5)
     fmu.setReal(INPUTS, inputs[:, 0] - 1)
@@ -252,12 +286,18 @@ def test_names_stay_text_and_never_collide(tmp_path):
 
 def test_the_other_platforms_have_libraries_with_every_function(path):
     folder = path.with_suffix("") / "binaries"
+    for name, processor in ("linux64", 62), ("aarch64-linux", 183):
+        linux = (folder / name / "module.so").read_bytes()
+        assert struct.unpack_from("<4s14xH", linux) == (b"\x7fELF", processor)
+        assert b"\0fmi2DoStep\0" in linux
+
     windows = (folder / "win64" / "module.dll").read_bytes()
     (header,) = struct.unpack_from("<I", windows, 0x3C)
     assert struct.unpack_from("<4sH", windows, header) == (b"PE\0\0", 0x8664)
     assert b"\0fmi2DoStep\0fmi2EnterInitializationMode\0" in windows
 
     mac = (folder / "darwin64" / "module.dylib").read_bytes()
+    assert (folder / "aarch64-darwin" / "module.dylib").read_bytes() == mac
     assert struct.unpack_from(">II", mac) == (0xCAFEBABE, 2)
     for i, processor in enumerate([0x01000007, 0x0100000C]):
         listed, _, at, size, bits = struct.unpack_from(">5I", mac, 8 + 20 * i)
@@ -282,6 +322,32 @@ def test_a_local_compiler_gives_this_platform_and_says_so(tmp_path, without):
     assert notes[0] == str(caught[0].message)
     assert fmpy.supported_platforms(tmp_path / "m.fmu") == ["c-code", fmpy.platform]
     check(tmp_path / "m.fmu", MODULE)
+
+
+def test_an_arm_machine_fills_its_own_folder_and_that_of_fmpy(tmp_path, without, monkeypatch):
+    compiler()
+    without("ziglang")
+    monkeypatch.setattr("platform.system", lambda: "Linux")
+    monkeypatch.setattr("platform.machine", lambda: "aarch64")
+    with pytest.warns(UserWarning, match=r"only for Linux \(aarch64\)"):
+        notes = write(tmp_path / "m.fmu", MODULE)
+    assert "linux64 is meant for x86-64" in notes[-1]
+    libraries = {x for x in zipfile.ZipFile(tmp_path / "m.fmu").namelist() if x.endswith(".so")}
+    assert libraries == {"binaries/aarch64-linux/m.so", "binaries/linux64/m.so"}
+
+
+@pytest.mark.filterwarnings("ignore:The FMU has its C source")
+def test_each_start_lies_within_its_range(tmp_path, without):
+    compiler()
+    without("ziglang")
+    r = module(inputs=(Input("idle", range=(5.0, 9.0)), Input("air", 99.0, (20.0, 80.0))))
+    assert "Until it is set, idle is 5, since 0 is outside its range." in write(
+        tmp_path / "m.fmu", r
+    )
+    variables = fmpy.read_model_description(tmp_path / "m.fmu").modelVariables
+    assert [x.start for x in variables[:2]] == ["5.0", "80.0"]
+    result = fmpy.simulate_fmu(str(tmp_path / "m.fmu"), stop_time=DT)
+    assert_same(result.tolist()[-1][1:-1], outputs_by_loop(r, np.array([[5.0], [80]]))[:, 1])
 
 
 @pytest.mark.parametrize(("program", "error"), [(None, ImportError), ("false", OSError)])

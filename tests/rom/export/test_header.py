@@ -8,6 +8,7 @@ import pytest
 
 from exported import (
     AWKWARD,
+    INPUTS,
     STRICT,
     assert_same,
     awkward,
@@ -39,6 +40,22 @@ def test_the_flag_stays_up_once_an_input_has_left_its_range(tmp_path, value):
     assert run_header(tmp_path / "module.h", inputs)[1].tolist() == [0, 0, 0, 1, 1, 1]
 
 
+@pytest.mark.parametrize("single", [False, True])
+@pytest.mark.parametrize(("place", "value"), [(1, np.nan), (0, -np.nan), (1, np.inf)])
+def test_fast_math_does_not_hide_what_is_no_number(tmp_path, single, place, value):
+    inputs = np.full((2, 3), 50.0)
+    inputs[place, 1] = value
+    write(tmp_path / "m.h", module(inputs=INPUTS[:2]), single)
+    flag = run_header(tmp_path / "m.h", inputs, flags=["-O2", "-ffast-math"])[1]
+    assert flag.tolist() == [0, 0, 1, 1]
+
+
+def test_the_flag_rises_where_the_guarantee_ends(tmp_path):
+    r = module(guaranteed_steps=3)
+    assert any("ends after 3 steps" in note for note in write(tmp_path / "m.h", r))
+    assert run_header(tmp_path / "m.h", load(r, 5))[1].tolist() == [0, 0, 0, 0, 1, 1]
+
+
 def test_it_stands_alone_and_carries_what_is_known(tmp_path):
     write(tmp_path / "m.h", module(guaranteed_steps=400))
     text = (tmp_path / "m.h").read_text(encoding="utf-8")
@@ -49,7 +66,8 @@ def test_it_stands_alone_and_carries_what_is_known(tmp_path):
         const m_input_info *in = &m_input_table[m_IN_coolant];
         const m_output_info *out = &m_output_table[m_OUT_loss];
         double u[m_INPUTS];
-        m_state state = {{0}, {0}, 1};
+        m_state state;
+        state.out_of_range = 1;
         m_init(&state);
         m_default_inputs(u);
         printf("%s %s %g %g %s %s %.17g ", in->name, in->unit, in->low, in->high,

@@ -1,5 +1,6 @@
 """Networks give the outputs of `predict` in every format, also while parameters change."""
 
+import re
 from functools import cache
 
 import numpy as np
@@ -8,8 +9,8 @@ from scipy.io import loadmat
 from scipy.signal import dlsim
 
 import rom
-from exported import run_header, simulate_fmu, simulate_mat
-from networks import jumps, plate
+from exported import run_c, run_header, simulate_fmu, simulate_mat
+from networks import jumps, plate, stepped
 
 H, WIND = {"range": [2, 200], "default": 10}, {"range": [0, 5], "default": 1}
 EVERY_KIND = {
@@ -62,6 +63,22 @@ def test_what_no_guarantee_covers_raises_the_flag(tmp_path):
         assert run_header(tmp_path / "m.h", inputs)[1].tolist() == [0, 0, 1, 1]
 
 
+@pytest.mark.parametrize("options", [{}, {"single": True, "slack": 0.25}], ids=str)
+def test_the_figure_in_the_header_covers_the_worst_jumps(tmp_path, options):
+    problem, network = reduced(1)
+    network.export(tmp_path / "m.h", **options)
+    body = """printf("%.17g %.17g", m_output_table[m_OUT_loss].guarantee,
+                     m_output_table[m_OUT_loss].guarantee_constant);"""
+    stated, constant = map(float, run_c(tmp_path, ["m.h"], body).split())
+    run = np.array(list(network.guarantee().worst_run("loss", changing=True).values()))
+    outputs, flag = run_header(tmp_path / "m.h", run)
+    error = np.abs(outputs - stepped(problem, run[:3], {"h": run[3]})[1])[1].max()
+    assert not flag.any()
+    slack = options.get("slack", 0)
+    assert constant - slack < 0.7 * (stated - slack) < error <= stated
+    assert constant == pytest.approx(network.guarantee().error[1] + slack)
+
+
 def test_a_body_that_leaks_heat_covers_only_its_own_start(tmp_path):
     notes = rom.reduce(plate((4, 2), reaction=1.0), order=4).at().export(tmp_path / "m.h")
     assert any("covers only the start at 25" in note for note in notes)
@@ -77,6 +94,22 @@ def test_the_fmu(tmp_path):
     assert_close(outputs, network.predict(inputs, 17.0, parameters=values).outputs)
     assert not flag.any()
 
+    fmpy = pytest.importorskip("fmpy")
+    description = fmpy.read_model_description(tmp_path / "m.fmu")
+    variables = {each.name: each for each in description.modelVariables}
+    stated = re.findall(r"at most (\S+)", variables["loss"].description)
+    promise = network.guarantee()
+    assert list(map(float, stated)) == [promise.changing[1], promise.error[1]]
+    units = {each.name: each.baseUnit for each in description.unitDefinitions}
+    film = units[variables["h"].unit]
+    assert (film.kg, film.m, film.s, film.K) == (1, 0, -3, -1)
+    assert None not in units.values()
+
+    fmu = fmpy.instantiate_fmu(fmpy.extract(tmp_path / "m.fmu", tmp_path / "m"), description)
+    with pytest.raises(Exception, match="fmi2SetRealInputDerivatives failed"):
+        fmu.setRealInputDerivatives([variables["wind"].valueReference], [1], [1.0])
+    fmu.freeInstance()
+
 
 def test_the_mat_file_and_the_state_space(tmp_path):
     problem, network = reduced(2)
@@ -86,6 +119,8 @@ def test_the_mat_file_and_the_state_space(tmp_path):
     assert_close(simulate_mat(tmp_path / "m.mat", inputs), at_defaults)
 
     m = loadmat(tmp_path / "m.mat")
+    assert_close(m["guarantee"].ravel(), network.guarantee().changing)
+    assert_close(m["guarantee_constant"].ravel(), network.guarantee().error)
     loss, supply = (int(m["output_rows"][i, 0].item()) - 1 for i in (1, 3))
     rows = dlsim(network.to_state_space(), np.vstack([inputs, np.ones(40)]).T)[1]
     assert_close(rows[1:, [loss, supply]].T, at_defaults[[1, 3], 1:-1])

@@ -45,7 +45,7 @@ def stated(path):
 def test_every_route_stays_within_what_it_adds(tmp_path, route, slack):
     problem, model = made(route)
     notes = " ".join(model.export(tmp_path / "m.h", single=True, slack=slack)).replace("\n", " ")
-    added = stated(tmp_path / "m.h") - model._own_guarantee().error
+    added = stated(tmp_path / "m.h") - model._own_guarantee().changing
     assert (added > 0).all()
     np.testing.assert_array_less(added, 0.25001)
     if slack:
@@ -58,6 +58,21 @@ def test_every_route_stays_within_what_it_adds(tmp_path, route, slack):
         tmp_path / "m.h", np.vstack([inputs, *values.values()]), None, RECKLESS
     )
     assert (np.abs(found - expected).max(axis=1) <= added).all()
+    assert not flag.any()
+
+
+def test_parameters_that_keep_jumping_stay_within_the_slack(tmp_path):
+    """The nodes that cover constant parameters and one jump are too few for these."""
+    problem = plate((7, 4), {"hot": {"max": "domain"}, "cold": {"min": "domain"}})
+    network = rom.reduce(problem, order=16)
+    network.export(tmp_path / "m.h", slack=0.2)
+    ends = np.array([each.range for each in (*problem.inputs, *problem.parameters)], float)
+    rng = np.random.default_rng(0)
+    is_high = np.cumsum(rng.random((4, 20_000)) < [[0.02], [0.2], [0.2], [0.05]], axis=1) % 2
+    run = np.take_along_axis(ends, is_high, axis=1)
+    found, flag = run_header(tmp_path / "m.h", run)
+    expected = network.predict(run[:2], parameters={"h": run[2], "wind": run[3]}).outputs
+    assert 0.02 < np.abs(found - expected).max() <= 0.2
     assert not flag.any()
 
 

@@ -27,7 +27,7 @@ def network():
 def run(folder, network, lines, analysis, pins=f"pa pb sink {OUTPUTS}", parameters=""):
     """Return the vectors, the outputs' voltages, and how far off the file says they may be."""
     network.export(folder / "board.cir")
-    stated = re.findall(r"is right to (\S+)", (folder / "board.cir").read_text())
+    stated = re.findall(r"is (?:right|off by up) to ([^\s,]+)", (folder / "board.cir").read_text())
     outputs = [f"v({x})" for x in pins.split()[network.n_inputs :]]
     deck = ["test", ".include board.cir", f"X1 {pins} board {parameters}", *lines, TIGHT, analysis]
     vectors = spice(folder, "\n".join([*deck, ".end", ""]))
@@ -66,6 +66,33 @@ def test_pulses(network, tmp_path, h):
     assert (stated[:, 0] < 0.01 * np.ptp(truth, axis=1)).all()
     assert_allclose(vectors["v(pa)"], outputs[1], atol=1e-6)
     assert_allclose(vectors["i(v1)"], outputs[3], atol=1e-5)
+
+
+def test_inputs_behind_a_low_pass_have_a_far_smaller_figure_that_holds(tmp_path):
+    """The worst such inputs are found from the errors of the exported circuit's step responses."""
+    inputs = {
+        "pa": {"power": "a", "range": [0, 5000]},
+        "sink": {"ambient": "plate.ymin", "range": [25, 90]},
+    }
+    problem = board(dt=0.01, inputs=inputs, outputs={"mean": {"mean": "a"}}).at()
+    network = rom.reduce(problem, order=4)
+    mass, stiffness, load = dense(problem)
+    worst = np.zeros(2)
+    for j, size in enumerate([5000, 65]):
+        rises = [f"EXP(0 {size * (j == k)} 1n 0.01 1e3 1)" for k in range(2)]
+        lines = [f"I1 0 pa {rises[0]}", f"V1 sink base {rises[1]}", "V2 base 0 DC 25"]
+        vectors, outputs, sharp = run(tmp_path, network, lines, ".tran 2m 20 0 20m", "pa sink mean")
+        # The filter is one more state, which starts at 0 and settles at 1.
+        change = np.linalg.solve(mass, np.column_stack([stiffness, size * load[:, j]]))
+        change = np.vstack([change, -100 * np.eye(change.shape[1])[-1]])
+        steady = np.append(np.linalg.solve(-stiffness, size * load[:, j]), 1)
+        rates, shapes = np.linalg.eig(change)
+        fading = np.exp(np.outer(rates, vectors["time"]))
+        states = steady[:, None] - ((shapes * np.linalg.solve(shapes, steady)) @ fading).real
+        moves = np.diff(25 + problem.outputs[0] @ states[:-1] - outputs[0])
+        worst += [moves.clip(min=0).sum(), -moves.clip(max=0).sum()]
+    smooth = float(re.search(r"([\d.]+) K for mean", (tmp_path / "board.cir").read_text())[1])
+    assert 0.6 * smooth < worst.max() <= smooth < 0.8 * sharp.item()
 
 
 def test_the_operating_point_conserves_heat(network, tmp_path):
@@ -182,6 +209,7 @@ def test_it_uses_only_what_the_three_simulators_share(network, tmp_path):
     network.export(tmp_path / "my board.CIR")
     lines = (tmp_path / "my board.CIR").read_text(encoding="ascii").splitlines()
     assert max(map(len, lines)) <= 132
+    assert not any("IC=" in line.upper() for line in lines)  # the three read it in different ways
     elements = [x.split() for x in lines if x[0] not in "*.+"]
     assert {x[0][0] for x in elements} == set("RCEGHV")
     assert len({x[0].lower() for x in elements}) == len(elements)
