@@ -31,11 +31,12 @@ from .sweeps import Propagators, Stretch, Sweeper, Tries, gaps, most, stretches,
 from .system import GalerkinModel, combined
 
 _REMEMBERED = 6.0  # time constants
-_OF_EACH_LENGTH = 2  # stretches, before any are halved
+_OF_EACH_LENGTH = 3  # stretches, before any are halved
 _HALVINGS = 3
 _AHEAD = 40  # basis vectors beyond the small model's, with which the tries are judged
 _RUNS = 12  # through random corners, that those vectors are made from
 _COLUMNS = 3  # sets of inputs in each of those runs
+_SWITCHING = 0.3  # the share of the starts that switch back and forth
 _VARIED = 3  # histories of each output
 _FINALISTS = 4
 _HOPEFUL = 0.7  # of the best distance, which a finalist must reach
@@ -232,10 +233,13 @@ class _Search:
         return [self._jumps(np.where(box.changes, offered, x), outputs, rng) for x in held]
 
     def _jumps(self, choices: Array, outputs: Indices, rng: np.random.Generator) -> _Group:
-        """Tries in which the inputs and the choice jump once, at random."""
+        """Tries in which the inputs and the choice jump once at random, or after each stretch."""
         size = len(self.lengths)
         count = len(outputs)
-        is_late = np.arange(size)[:, None] >= rng.integers(size, size=count)
+        stretch = np.arange(size)[:, None]
+        is_late = stretch >= rng.integers(size, size=count)
+        is_switching = rng.random(count) < _SWITCHING
+        is_late ^= is_switching & (stretch % 2 == size % 2)
         pairs = rng.integers(len(choices), size=(2, count))
         chosen = np.where(is_late, pairs[0], pairs[1])
         ends = worst_inputs(rng.normal(size=(2, count, len(self.limits.centre))), self.limits)
