@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from rom.core.problems import Input, choices, labelled, number
+from rom.core.problems import Follows, Input, choices, labelled, number
 from rom.tables import temperature_scale
 
 from .problem import Problem
@@ -43,6 +43,26 @@ def described(name: str, recipe: Mapping[str, Any], other_keys: Collection[str] 
             f"its default of {default:g} lies outside its range, {limits[0]:g} to {limits[1]:g}"
         )
     return Input(name, default, limits)
+
+
+def follows_of(given: Any) -> Follows:
+    """Read a power's `follows`."""
+    if not isinstance(given, Mapping) or set(given) != {"at", "factor"}:
+        raise ValueError(
+            f"follows has two lists, as in {{ at = [25, 175], factor = [1, 2] }}, but is {given!r}"
+        )
+    for key, values in given.items():
+        if not isinstance(values, list | tuple | np.ndarray) or len(values) < 2:
+            raise ValueError(f"{key} in follows must list two or more numbers, not {values!r}")
+    at = tuple(number(x, "each of at in follows") for x in given["at"])
+    factor = tuple(number(x, "each factor in follows") for x in given["factor"])
+    if len(at) != len(factor):
+        raise ValueError(f"follows has {len(at)} temperatures in at, but {len(factor)} factors")
+    if (np.diff(at) <= 0).any():
+        raise ValueError(f"the temperatures in follows must rise, but at is {list(at)}")
+    if min(factor) < 0:
+        raise ValueError(f"a factor in follows must not be negative, but one is {min(factor):g}")
+    return Follows(at, factor)
 
 
 def _limits(given: Any) -> tuple[float, float]:

@@ -30,6 +30,7 @@ from .remaking import Origin
 from .stepping import (
     OR_LEARN,
     Cause,
+    ClosedLoop,
     Matrices,
     MatrixBox,
     SingularMatrixError,
@@ -40,7 +41,7 @@ from .stepping import (
     solve_once,
     warn_of,
 )
-from .terms import Term, summed, within
+from .terms import Term, summed, with_rows, within
 
 _ASYMMETRY = 1e-6  # of the largest entry: what a file with few digits may leave
 
@@ -106,6 +107,14 @@ class Problem:
     def parameter_names(self) -> tuple[str, ...]:
         """The name of each parameter."""
         return tuple(each.name for each in self.parameters)
+
+    @property
+    def means(self) -> Array | None:
+        """The rows (f, N) that read the temperatures which powers follow, or None if none does."""
+        following = [j for j, each in enumerate(self.inputs) if each.follows]
+        if not following or self._pins is None:
+            return None
+        return self._pins[following].toarray()[:, : self.n_states]
 
     @property
     def _terms(self) -> tuple[Term, ...]:
@@ -252,7 +261,7 @@ class Problem:
             )
         warn_of(self._lost_digits)
         try:
-            return MatrixBox(*self.step_matrices(), lost_digits=self._lost_digits)
+            box = MatrixBox(*self.step_matrices(), lost_digits=self._lost_digits)
         except SingularMatrixError:
             if self.theta == 0:
                 raise ValueError(
@@ -263,6 +272,8 @@ class Problem:
             raise ValueError(
                 f"the matrix {matrix} is singular, so a time step has no unique solution"
             ) from None
+        means = self.means
+        return box if means is None else ClosedLoop(box, self.inputs, means)
 
     @cached_property
     def _lost_digits(self) -> str | None:
@@ -284,7 +295,7 @@ class Problem:
         array (m, N) or None
             None if the problem has no matrices, or no steady state, as where nothing drains it.
         """
-        if self.mass is None:
+        if self.mass is None or self.means is not None:
             return None
         left, right, load = self.step_matrices()
         try:
@@ -298,7 +309,7 @@ class Problem:
         Returns
         -------
         object
-            Its members are private. Anything but pure conduction raises a `ValueError`.
+            Its members are private. A problem that `reduce` cannot take raises a `ValueError`.
         """
         if self.mass is None:
             route = "recorded runs: use fit" if self.recorded else "a program: use learn"
@@ -311,13 +322,15 @@ class Problem:
             raise ValueError(f"a network cannot start from an initial field. {OR_LEARN}")
         highest = self.at(**{each.name: each.range[1] for each in self.parameters})
         warn_of(highest._lost_digits)
+        means = self.means
+        q = len(self.output_names)
         matrices = Matrices(
             mass=self.mass,
-            terms=self._terms,
+            terms=self._terms if means is None else with_rows(self._terms, q, means),
             held=self._held,
             is_level=[each.is_level for each in self.inputs],
             parameters=self.parameters,
-            n_outputs=len(self.output_names),
+            n_outputs=q if means is None else q + len(means),
             dt=self.dt,
             start=self.initial or 0.0,
             causes=self._causes,

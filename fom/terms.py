@@ -1,9 +1,10 @@
 """Matrices that are affine in the parameters: one term for each, and one for none."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
+import numpy as np
 from scipy import sparse
 
 from rom.core.problems import Array, Parameter, number
@@ -32,6 +33,22 @@ def summed(terms: Sequence[Term], values: Sequence[float]) -> dict[str, Any]:
             if part is not None:
                 total[name] = value * part if total[name] is None else total[name] + value * part
     return total
+
+
+def with_rows(terms: Sequence[Term], q: int, rows: Array) -> list[Term]:
+    """Add plain outputs (f, N), which depend on no parameter, after the q that there are."""
+
+    def padded(matrix: Array | None) -> Array | None:
+        return None if matrix is None else np.pad(matrix, ((0, len(rows)), (0, 0)))
+
+    longer = [
+        replace(
+            x, outputs=padded(x.outputs), feedthrough=padded(x.feedthrough), lagged=padded(x.lagged)
+        )
+        for x in terms
+    ]
+    own = np.zeros((q, rows.shape[1])) if terms[0].outputs is None else terms[0].outputs
+    return [replace(longer[0], outputs=np.vstack([own, rows])), *longer[1:]]
 
 
 def within(parameter: Parameter, value: float) -> float:

@@ -23,7 +23,7 @@ from .options import FILE, check_one_goal, check_targets, max_errors
 def reduce(
     name: str, max_error: Sequence[str], tol: float | None, order: int | None, out: Path, seed: int
 ) -> None:
-    """Reduce a PROBLEM of pure conduction to one model for all values of its parameters."""
+    """Reduce a PROBLEM to one model for all values of its parameters."""
     check_one_goal(tol, order, max_error)
     began = time.perf_counter()
     problem = find_problem(name)

@@ -9,7 +9,7 @@ import numpy as np
 
 from rom.core.problems import Array, Indices, Input, labelled, number
 
-from ..inputs import Recipes, described, recipes
+from ..inputs import Recipes, described, follows_of, recipes
 from .body import Body, Names
 from .boundaries import Boundaries, joined
 from .interior import Interior
@@ -104,12 +104,16 @@ def fixed_facets(boundaries: Boundaries, loads: Sequence[Load]) -> Indices:
 
 
 def _load(body: Body, boundaries: Boundaries, name: str, recipe: Mapping[str, Any]) -> Load:
-    about = described(name, recipe, (*_KINDS, "factor"))
+    about = described(name, recipe, (*_KINDS, "factor", "follows"))
     factor = number(recipe.get("factor", 1.0), "factor")
     kinds = [kind for kind in _KINDS if kind in recipe]
     if len(kinds) != 1:
         found = " and ".join(kinds) or "none"
         raise ValueError(f"it needs exactly one of {', '.join(_KINDS)}, but has {found}")
+    if "follows" in recipe:
+        if kinds[0] != "power":
+            raise ValueError(f"only a power follows the temperature, and this is a {kinds[0]}")
+        about = replace(about, follows=follows_of(recipe["follows"]))
     where = recipe[kinds[0]]
     match kinds[0]:
         case "power":

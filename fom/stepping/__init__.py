@@ -1,6 +1,6 @@
 """Matrices become a black box: sparse factors, and the time loop behind `query`."""
 
-from .box import MatrixBox
+from .box import ClosedLoop, MatrixBox
 from .cholesky import cholesky
 from .conduction import OR_LEARN, Matrices, conduction_of
 from .digits import Cause, LostDigitsError, cause_of, lost_digits, warn_of
@@ -9,6 +9,7 @@ from .factors import SingularMatrixError, solve_once
 __all__ = [
     "OR_LEARN",
     "Cause",
+    "ClosedLoop",
     "LostDigitsError",
     "Matrices",
     "MatrixBox",

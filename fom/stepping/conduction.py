@@ -10,7 +10,7 @@ couples their rate of change to their neighbours. With `Z = M_ff⁻¹ M_fh H`, w
 free and the held nodes, the state `v = w_f + Z u` has equations with no such rate.
 """
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -21,6 +21,8 @@ from rom.core.problems import Array, Factor, Indices, Parameter, Ports, Slack
 from ..terms import Term
 from .cholesky import cholesky
 from .digits import Cause, blamed
+from .dissipation import dissipation, is_semidefinite
+from .factors import any_solver
 from .held import Balance, Held, held_by_rows, held_by_stiffness, stiff_nodes
 
 _ROUND_OFF = 1e-11  # of the diagonal: what assembling and printing may leave of an asymmetry
@@ -69,6 +71,12 @@ class SparseConduction:
     _mass: sparse.csr_array
     _stiffness: Sequence[sparse.csr_array]
     _least_mass: Array  # a diagonal that is below the mass matrix
+    _dissipation: Sequence[sparse.csr_array] | None  # the terms of S, unless K is symmetric
+
+    @property
+    def is_symmetric(self) -> bool:
+        """Whether each term of K is."""
+        return self._dissipation is None
 
     @property
     def has_lost_digits(self) -> bool:
@@ -88,9 +96,17 @@ class SparseConduction:
         """Multiply by one term of K."""
         return self._stiffness[term] @ columns
 
+    def transposed(self, term: int, columns: Array) -> Array:
+        """Multiply by the transpose of one term of K."""
+        return self._stiffness[term].T @ columns
+
+    def solver(self, shift: float, values: Array) -> Callable[[Array], Array]:
+        """Return what multiplies by the inverse of `shift M + K(values)`."""
+        return any_solver(self._matrix(shift, values))
+
     def factor(self, shift: float, values: Array) -> Factor | None:
-        """Factorize `shift M + K(values)`. None tells that it is not positive definite."""
-        return cholesky(self._matrix(shift, values))
+        """Factorize `shift M + S(values)`. None tells that it is not positive definite."""
+        return cholesky(self._matrix(shift, values, self._dissipation))
 
     def row_sizes(self, shift: float, values: Array) -> Array:
         """The sum of the magnitudes in each row of `shift M + K(values)`."""
@@ -111,13 +127,15 @@ class SparseConduction:
         named = {x.name: value for x, value in zip(problem.parameters, values, strict=True)}
         return blamed([each.at(named) for each in problem.causes], diagonal, shape)
 
-    def _matrix(self, shift: float, values: Array) -> sparse.csr_array:
-        terms = (x * term for x, term in zip([1, *values], self._stiffness, strict=True))
-        return sparse.csr_array(sum(terms, shift * self._mass))
+    def _matrix(
+        self, shift: float, values: Array, terms: Sequence[sparse.csr_array] | None = None
+    ) -> sparse.csr_array:
+        pairs = zip([1, *values], terms or self._stiffness, strict=True)
+        return sparse.csr_array(sum((x * term for x, term in pairs), shift * self._mass))
 
 
 def conduction_of(problem: Matrices) -> SparseConduction:
-    """Check that a problem is one of pure conduction, and put it into that form."""
+    """Check that `reduce` can take a problem, and put it into that form."""
     terms = [-term.stiffness for term in problem.terms]
     loads = np.array([term.load.toarray() for term in problem.terms])
     ranges = np.reshape([each.range for each in problem.parameters], (-1, 2)).T
@@ -130,14 +148,19 @@ def conduction_of(problem: Matrices) -> SparseConduction:
     names = ["A", *(f"the term of the parameter {x.name!r}" for x in problem.parameters)]
     mass = problem.mass[free][:, free]
     stiffness = [term[free][:, free] for term in terms]
-    for matrix, name in zip([mass, *stiffness], ["the mass matrix E", *names], strict=True):
-        _check_symmetric(matrix, name, free)
-    for term, name in zip(stiffness[1:], names[1:], strict=True):
-        _check_semidefinite(term, name)
+    _check_mass(mass, free)
+    is_symmetric = [not len(_asymmetries(term)[0]) for term in stiffness]
+    for term, name, has_no_flow in list(zip(stiffness, names, is_symmetric, strict=True))[1:]:
+        if has_no_flow and not is_semidefinite(term):
+            raise ValueError(
+                f"{name} has the wrong sign: in E w' = A w + B u it must be negative "
+                "semidefinite, so that a larger value conducts or cools more"
+            )
+    below = None if all(is_symmetric) else dissipation(stiffness, problem.parameters)
     least_mass = _below(mass)
     ports = _ports(problem, balance, mass, free, held, slack)
     ports.pins[:, _blind_pins(problem, slack)] = 0
-    return SparseConduction(ports, slack, problem, mass, stiffness, least_mass)
+    return SparseConduction(ports, slack, problem, mass, stiffness, least_mass, below)
 
 
 def _held_nodes(problem: Matrices, balance: Balance) -> tuple[Held, Slack]:
@@ -199,7 +222,7 @@ def _ports(
 
     # On the free nodes the equations give v' = M⁻¹ (B u - K v), so only the held nodes' rate is
     # left over. At a uniform start nothing has a rate, and that gives `first`.
-    rows = levels[:, :, free] - np.array([(k[free][:, free] @ stored).T for k in terms])
+    rows = levels[:, :, free] - np.array([(k[free][:, free].T @ stored).T for k in terms])
     direct = levels @ lift + owns @ inputs + stored.T @ loads
     rate = np.zeros_like(direct)
     rate[0] = storing @ lift
@@ -247,37 +270,30 @@ def _readings(problem: Matrices) -> tuple[Array, Array, Array]:
     return weights[:, :, :n], weights[:, :, n : n + p], weights[0, :, n + p :]
 
 
-def _check_symmetric(matrix: sparse.csr_array, name: str, free: Indices) -> None:
+def _asymmetries(matrix: sparse.csr_array) -> tuple[Indices, Indices]:
+    """The rows and the columns of the entries that differ from their mirror images."""
     gaps = sparse.coo_array(matrix - matrix.T)
     sizes = abs(matrix).sum(axis=1)
     is_gap = np.abs(gaps.data) > _ROUND_OFF * np.minimum(sizes[gaps.row], sizes[gaps.col])
-    if not is_gap.any():
+    return gaps.row[is_gap], gaps.col[is_gap]
+
+
+def _check_mass(mass: sparse.csr_array, free: Indices) -> None:
+    rows, columns = _asymmetries(mass)
+    if not len(rows):
         return
-    is_alone = (matrix != 0).sum(axis=1) <= (matrix.diagonal() != 0)
-    rows = gaps.row[is_gap]
-    if (is_alone[rows] | is_alone[gaps.col[is_gap]]).all():
+    is_alone = (mass != 0).sum(axis=1) <= (mass.diagonal() != 0)
+    if (is_alone[rows] | is_alone[columns]).all():
         raise ValueError(
-            f"reduce takes only pure conduction, but {name} is not symmetric: row "
-            f"{free[rows[is_alone[rows]].min()] + 1} has nothing but its diagonal, and its node "
-            "lags behind an input. To hold the node at that input, make its row of the mass "
-            f"matrix zero. {OR_LEARN}"
+            f"the mass matrix E is not symmetric: row {free[rows[is_alone[rows]].min()] + 1} has "
+            "nothing but its diagonal, and its node lags behind an input. To hold the node at that "
+            f"input, make its row of the mass matrix zero. {OR_LEARN}"
         )
     raise ValueError(
-        f"reduce takes only pure conduction, but {name} is not symmetric, as where there is "
-        f"flow (a velocity). {OR_LEARN}"
+        "the mass matrix is not symmetric, as with stabilize (SUPG), whose terms would also change "
+        "with the speed. So no energy bounds the error: refine the mesh and leave out stabilize, "
+        f"or describe the coolant in [channels]. {OR_LEARN}"
     )
-
-
-def _check_semidefinite(term: sparse.csr_array, name: str) -> None:
-    sizes = abs(term).sum(axis=1)
-    used = np.flatnonzero(sizes)
-    if used.size:
-        shifted = term[used][:, used] + sparse.diags_array(_ROUND_OFF * sizes[used])
-        if cholesky(sparse.csr_array(shifted)) is None:
-            raise ValueError(
-                f"{name} has the wrong sign: in E w' = A w + B u it must be negative "
-                "semidefinite, so that a larger value damps the solution more"
-            )
 
 
 def _below(mass: sparse.csr_array) -> Array:

@@ -6,6 +6,7 @@ equations themselves. Each gives a `Certificate`, which is all that the rest of 
 
 from .case import Case
 from .certificate import BoundedRun, Certificate, WorstCase
+from .distance import Distance
 from .extremes import ExtremeReader
 from .limits import EVALUATION, Limits
 from .readout import ExtremeNodes, Outputs, Readout, one_step_later
@@ -15,6 +16,7 @@ __all__ = [
     "BoundedRun",
     "Case",
     "Certificate",
+    "Distance",
     "ExtremeNodes",
     "ExtremeReader",
     "Limits",

@@ -5,6 +5,7 @@ stored. Prediction, guarantee, export and verification then work as they are. A 
 reference model with constant matrices takes less: see `observed/margin.py`.
 """
 
+import math
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from typing import Protocol, Self
@@ -26,8 +27,12 @@ class BoundedRun(Protocol):
     def largest_state(self) -> float:
         """The largest 2-norm of a state that `results` has met, or 0 if it does not measure one."""
 
+    @property
+    def doubts(self) -> dict[str, str]:
+        """What `results` has found to warn of, by its kind."""
+
     def results(self) -> Iterator[Array]:
-        """A row for each output, one for each output's bound, and then the `state_bounds`."""
+        """Rows for the outputs, their bounds, the real losses, and the `state_bounds`."""
 
     def field_errors(self) -> Iterator[Array]:
         """One row, which bounds the error of the worst node."""
@@ -50,6 +55,7 @@ class WorstCase:
     columns: Callable[[int, bool], Array]
     assumptions: str  # a phrase that follows "it rests on"
     advice: str = ""  # a sentence on what would sharpen it
+    runaway: float = math.inf  # the share of the ranges at which losses can begin to run away
 
 
 class Certificate(Protocol):

@@ -6,7 +6,8 @@ is symmetric, with eigenvalues a ≤ ρ = 1 / (1 + dt α). So, in the letters of
     ‖e[k]‖_K  ≤  Σ_l ξ[l] ‖r[k-1-l]‖,     where ξ[l] is the largest (1 - a) aˡ for a ≤ ρ,
 
 and `ξ[l + L] ≤ ρᴸ ξ[l]`. That has the form of a `Residual`. An output row c is off by at most
-`√(c K⁻¹ cᵀ) ‖e‖_K`, and the state by √N times its worst node.
+`√(c K⁻¹ cᵀ) ‖e‖_K`, and the state by √N times its worst node. With flow, we take the root of
+each term of the sum G instead: `|c e[k]| ≤ √(c (M + dt S₋)⁻¹ cᵀ) Σ_l ρ^(l/2) √dt ‖r[k-1-l]‖`.
 
 The new model's state is [x; u], so that its field `basis x + lift u` has a basis. The problem's
 uniform start is taken off, as for any model (`observed/frame.py`).
@@ -44,8 +45,8 @@ def as_observed(network: EnergyCertificate, labels: Labels) -> ObservedCertifica
     m = system.size
     n, c = parts.lift.shape
     a = np.zeros((m + c, m + c))
-    a[:m, :m] = np.linalg.inv(np.eye(m) + dt * system.stiffness[0])
-    b = np.vstack([dt * a[:m, :m] @ system.loads[0], np.eye(c)])
+    a[:m, :m], loads = system.step(np.empty(0), dt)
+    b = np.vstack([loads, np.eye(c)])
     ones = np.ones(n)
     basis = np.hstack([parts.basis, parts.lift])
     basis[:, -1] -= ones
@@ -74,13 +75,15 @@ def as_observed(network: EnergyCertificate, labels: Labels) -> ObservedCertifica
 def _margin(parts: Parts, dt: float, step: Array) -> NetworkResidual:
     """`step` maps z to the next [x; u], on which the residual of that step depends."""
     margin = parts.margin
-    norms = margin.norms[0, 0]
+    rho = 1 / (1 + dt * margin.slowest[0])
+    norms = margin.norms[0, 0] if margin.is_modal else math.sqrt(dt) * margin.step_norms[0]
+    xi = _growth(rho) if margin.is_modal else np.array([1, math.sqrt(rho)])
     of_the_state = math.sqrt(len(parts.basis)) * norms[0]  # how far it moves with ‖e‖_K
     residual = math.sqrt(1 + _SPARE) * margin.residual[0]
     round_off = math.sqrt(1 + 1 / _SPARE) * _round_off_factor(parts)
     return NetworkResidual(
         factor=of_the_state * triangle(residual, round_off) @ step,
-        growth=Growth(_growth(1 / (1 + dt * margin.slowest[0]))),
+        growth=Growth(xi),
         gains=np.zeros(parts.lift.shape[1]),
         allowance=0.0,
         floor=_UNDERFLOW,
@@ -104,7 +107,7 @@ def _round_off_factor(parts: Parts) -> Array:
     of_energy = parts.margin.round_off(fixed, 1.0, none, 0.0)[0]
     of_length = parts.margin.round_off(fixed, 0.0, none, system.products(fixed, 1.0))[0]
     of_inputs = parts.margin.round_off(np.empty((0, c)), 0.0, np.eye(c), 0.0)
-    values, vectors = np.linalg.eigh(system.stiffness[0])
+    values, vectors = np.linalg.eigh((system.stiffness[0] + system.stiffness[0].T) / 2)
     factor = np.zeros((m + c, m + c))
     factor[:m, :m] = np.sqrt(of_energy**2 * np.abs(values) + of_length**2)[:, None] * vectors.T
     factor[m:, m:] = np.diag(of_inputs)

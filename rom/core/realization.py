@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Literal
 import numpy as np
 from numpy.typing import NDArray
 
-from .problems import Array, Labels, positive
+from .problems import Array, Indices, Labels, positive
 
 if TYPE_CHECKING:
     from scipy.signal import StateSpace
@@ -19,6 +19,19 @@ class ExtremeRows:
 
     rows: slice
     sign: int
+
+
+@dataclass(frozen=True, eq=False)
+class Means:
+    """The temperatures that f powers follow: `rows x + direct u`, with the u that led to x.
+
+    At the start they are the start temperature. Each step multiplies those powers by the factors of
+    their inputs' `follows`, taken at the step's start. All other matrices are of the open loop.
+    """
+
+    columns: Indices  # (f,): the powers, among the inputs
+    rows: Array  # (f, n)
+    direct: Array  # (f, p + 1): zero for those powers themselves
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,6 +50,7 @@ class Continuous:
     direct: Array  # (d + 1, rows, p + 1)
     rate: Array  # (rows, p + 1)
     first: Array  # (d + 1, rows, p + 1)
+    means: Means | None = None  # if losses follow the temperature
 
 
 @dataclass(frozen=True, eq=False)

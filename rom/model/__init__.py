@@ -5,7 +5,7 @@
 
 from .case import Inputs
 from .file import metadata_of
-from .guarantee import OWN_ERROR, Guarantee
+from .guarantee import OWN_ERROR, Guarantee, of_runaway
 from .model import Model
 from .network import Network
 from .prediction import NetworkPrediction, Prediction
@@ -22,4 +22,5 @@ __all__ = [
     "Prediction",
     "Report",
     "metadata_of",
+    "of_runaway",
 ]

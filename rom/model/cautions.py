@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from rom.bounds import Case, Certificate
+from rom.bounds import BoundedRun, Certificate
 from rom.core.problems import Array, Labels
 from rom.core.ranges import out_of_range, range_array
 
@@ -13,24 +13,31 @@ from .report import Report
 _OVERFLOWS = 1e150  # a number whose square, in a norm, is near the largest float
 
 
-def of_a_run(certificate: Certificate, report: Report, case: Case, size: float) -> Iterator[str]:
-    """The warnings of a run whose largest state has the norm `size`."""
-    labels = case.labels
-    inputs = case.extent[: len(labels.inputs)]
-    outside = out_of_range(labels, inputs)
-    if outside:
-        yield outside
+def of_a_run(
+    certificate: Certificate,
+    report: Report,
+    labels: Labels,
+    extent: Array,
+    steps: int,
+    run: BoundedRun,
+) -> dict[str, str]:
+    """The warnings of a run, by their kind. `extent` has its lowest and its highest columns."""
+    inputs = extent[: len(labels.inputs)]
+    found = {"ranges": out_of_range(labels, inputs)}
     largest = np.abs(inputs).max(axis=1, initial=0)
     if largest.max(initial=0) > _OVERFLOWS:
         name = labels.input_names[largest.argmax()]
-        yield f"{name} reaches {largest.max():.3g}, which is so large that bounds may be infinite"
-    doubt = _beyond_the_audit(labels, report, np.append(largest, size))
+        found["overflow"] = (
+            f"{name} reaches {largest.max():.3g}, which is so large that bounds may be infinite"
+        )
+    doubt = _beyond_the_audit(labels, report, np.append(largest, run.largest_state))
     if doubt:
-        yield (
+        found["audit"] = (
             f"this run is larger than any that was audited: {doubt}. Learn again with this run "
             "in inputs or --inputs, and its start in initial_states"
         )
-    yield from _past_the_recording(certificate, report, case.steps)
+    found["recording"] = next(_past_the_recording(certificate, report, steps), None)
+    return {kind: text for kind, text in found.items() if text} | run.doubts
 
 
 def of_a_guarantee(

@@ -48,6 +48,14 @@ class Guarantee:
         return {each.name: each.range for each in self._labels.columns if each.range}
 
     @property
+    def runaway(self) -> float:
+        """The share of the ranges at which losses that follow the temperature can run away.
+
+        It takes the steepest slopes and the weakest cooling. Above 1, they cannot.
+        """
+        return self._worst.runaway
+
+    @property
     def names(self) -> tuple[str, ...]:
         """What each entry of `error` is about."""
         return self._labels.outputs or (EVERY_NODE,)
@@ -163,8 +171,23 @@ class Guarantee:
                 "With parameters that change during a run, the worst that a search found is "
                 f"{found}. That is not proved, but the bounds of each prediction are."
             )
+        if self._labels.real_losses:
+            sentences.append(
+                "It covers the closed loop, while the temperatures stay within the points that the "
+                f"losses follow. {of_runaway(self.runaway)}"
+            )
         sentences += [*self._report._evidence.caveats, self._worst.advice, OWN_ERROR]
         return " ".join(filter(None, [*sentences, *self._cautions]))
+
+
+def of_runaway(share: float) -> str:
+    """The margin to runaway, in a sentence."""
+    if share == np.inf:
+        return "The losses cannot run away."
+    where = "With the steepest slopes and the weakest cooling, the losses"
+    if share <= 1:
+        return f"{where} can run away from {np.floor(100 * share):.0f}% of their ranges on."
+    return f"{where} cannot run away below {np.floor(100 * share) / 100:g} times their ranges."
 
 
 def promising(realization: Realization, promise: Guarantee | None) -> Realization:

@@ -220,15 +220,16 @@ class Network(Shell[EnergyCertificate, NetworkPrediction]):
 
     def _write_cir(self, path: str | os.PathLike[str]) -> list[str]:
         """Write the small model as a subcircuit, with a guarantee of its own."""
-        parts = self._certificate.parts
+        parts = self._exact_in_time()
         labels = self._labels
         n = self.order
         errors = None
         smooth_errors = None
         if has_ranges(labels):
             labels = with_ranges(labels, None)
-            errors = self._certificate.search(labels, None).error
-            smooth_errors = self._certificate.search(labels, None, low_pass=labels.dt or 1.0).error
+            open_loop = EnergyCertificate(parts, n)
+            errors = open_loop.search(labels, None).error
+            smooth_errors = open_loop.search(labels, None, low_pass=labels.dt or 1.0).error
         circuit = Circuit(
             labels=labels,
             system=parts.system.leading(n),
@@ -249,9 +250,21 @@ class Network(Shell[EnergyCertificate, NetworkPrediction]):
         numbers = powers_of(self._labels, self._certificate.parts.pins)
         return tuple(self.input_names[j] for j in numbers)
 
+    def _exact_in_time(self) -> Parts:
+        """The open loop, if it has the real modes on which all that is exact in time rests."""
+        parts = self._certificate.parts
+        if not parts.system.is_symmetric:
+            raise ValueError(
+                "this network has flow, which carries heat one way. No passive circuit of "
+                "resistors and capacitors does that, so it has no Foster or Cauer table and no "
+                "subcircuit, and we have no bound that is exact in time. Use predict with a step "
+                "for its response, or export an FMU"
+            )
+        return parts.opened()
+
     def _at_defaults(self) -> Parts:
         defaults = np.array([each.default for each in self._labels.parameters])
-        return self._certificate.parts.fixed(defaults)
+        return self._exact_in_time().fixed(defaults)
 
     @cached_property
     def _step_responses(self) -> StepResponses:

@@ -233,7 +233,8 @@ class BasePrediction:
         -------
         dict of arrays (K + 1,)
             The time, each output and its error, and a model's bounds on the state's error. A
-            network without outputs has the worst node's error instead.
+            network without outputs has the worst node's error instead. A power that follows the
+            temperature has a column `NAME_real`, with the loss of the step that ends there.
         """
         columns: dict[str, NDArray[Any]] = {"t": self.time}
         names = self._names()
@@ -255,7 +256,8 @@ class BasePrediction:
         Envelope
             The `time` and `dates` at which each of the b groups ends. Its `inputs` (and then the
             parameters), `outputs`, `output_error` and `state_error` have the shape (2, rows, b):
-            the lowest and the highest value in each group.
+            the lowest and the highest value in each group. Powers that follow the temperature have
+            their factors in them.
         """
         width = max(1, -(-self.steps // count(groups, "groups")))
         q = len(self._labels.outputs)
@@ -267,7 +269,12 @@ class BasePrediction:
             )
         first = schedule.stretch(slice(1)) if self.steps else np.zeros((len(schedule.rows), 1))
         inputs = _hulls(chain([first], map(schedule.stretch, spans(self.steps))), width, len(ends))
-        outputs, errors, others = np.split(results, [q, 2 * q], axis=1)
+        following = [j for j, each in enumerate(self._labels.inputs) if each.follows]
+        outputs, errors, losses, others = np.split(
+            results, [q, 2 * q, 2 * q + len(following)], axis=1
+        )
+        inputs[:, following, 1:] = losses[:, :, 1:]
+        inputs[:, following, 0] = losses[:, :, min(1, self.steps)]
         return Envelope(self._dt * ends, schedule.dates_at(ends), inputs, outputs, errors, others)
 
     def _results(self) -> Iterator[Array]:
@@ -320,7 +327,7 @@ class BasePrediction:
         for i, name in enumerate(self._labels.outputs):
             rows[name] = i
             rows[f"{name}_error"] = q + i
-        for i, name in enumerate(self._certificate.state_bounds):
+        for i, name in enumerate([*self._labels.real_losses, *self._certificate.state_bounds]):
             rows[name] = 2 * q + i
         return rows
 

@@ -23,6 +23,7 @@ from .file import Contents, write_file
 from .guarantee import Guarantee, promising
 from .prediction import NO_FIELD, BasePrediction
 from .report import Report
+from .stepper import Stepper
 
 if TYPE_CHECKING:
     from scipy.signal import StateSpace
@@ -131,10 +132,35 @@ class Shell(Generic[CertificateT, PredictionT]):
         every = count(every, "every")
         case = case_of(self._labels, inputs, initial, parameters, average=average, copy=every == 1)
         prediction = self._prediction_type()(self._certificate, case, every)
-        size = prediction._run.largest_state
-        for caution in cautions.of_a_run(self._certificate, self.report, case, size):
+        found = cautions.of_a_run(
+            self._certificate, self.report, self._labels, case.extent, case.steps, prediction._run
+        )
+        for caution in found.values():
             warnings.warn(caution, stacklevel=2)
         return prediction
+
+    def stepper(self, initial: Initial = None) -> Stepper:
+        """Start a run that goes one step at a time, as inside a control loop of your own.
+
+        Parameters
+        ----------
+        initial
+            As for `predict`.
+
+        Returns
+        -------
+        Stepper
+            Its `step(inputs)` returns the outputs (q,) at the end of that step, and its
+            `output_error` (q,) then bounds them. They are those of `predict`.
+
+        Examples
+        --------
+        >>> import fom, rom
+        >>> running = rom.learn(fom.heat(), order=5).stepper()
+        >>> running.step([1.0]).shape, running.output_error.shape
+        ((2,), (2,))
+        """
+        return Stepper(self._certificate, self._labels, self.report, initial)
 
     def simulate(
         self,

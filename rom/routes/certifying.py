@@ -16,6 +16,7 @@ from rom.core.problems import Array, Labels
 from rom.core.ranges import Ranges, with_ranges
 from rom.model import Model, Network
 
+from .description import refuse_feedback
 from .recording import node_blocks
 
 _PROJECTED = (
@@ -70,6 +71,7 @@ def checked(
     system: TimedSystem, labels: Labels, n_states: int, regions: Sequence[ExtremeNodes]
 ) -> Linear:
     """The steps of a user's model. Refuse one whose sizes are not the problem's."""
+    refuse_feedback(labels)
     small = system.stepped(labels)
     extremes = [each.output for each in regions]
     p = small.B.shape[1]

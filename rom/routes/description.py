@@ -30,6 +30,7 @@ class Description:
     labels: Labels
     outputs: Outputs
     notes: tuple[str, ...] = ()  # what a model of it has to tell
+    means: Array | None = None  # (f, N): they read the temperatures that inputs follow
 
     @property
     def level(self) -> float:
@@ -52,6 +53,16 @@ class Description:
         """1 for each input that is a value of the field, and 0 for the others."""
         return np.array([each.is_level for each in self.labels.inputs], dtype=float)
 
+    def real_inputs(self, inputs: Array, before: Array) -> Array:
+        """The inputs (p, k) with their factors, for steps that start in the states `before`."""
+        if self.means is None:
+            return inputs
+        real = inputs.copy()
+        following = [(j, each.follows) for j, each in enumerate(self.labels.inputs) if each.follows]
+        for (j, law), temperatures in zip(following, self.means @ before, strict=True):
+            real[j] *= law.of(temperatures)
+        return real
+
     def with_outputs(self, outputs: ArrayLike | None) -> "Description":
         """The same solver with the matrix C in place of its own outputs, if one is given."""
         if outputs is None:
@@ -61,6 +72,16 @@ class Description:
         units = plain.labels.output_units
         labels = replace(self.labels, outputs=names, output_units=units, temperatures=())
         return replace(self, labels=labels, outputs=plain.outputs)
+
+
+def refuse_feedback(labels: Labels) -> None:
+    """Only `reduce` takes losses that follow the temperature."""
+    for each in labels.inputs:
+        if each.follows:
+            raise ValueError(
+                f"the input {each.name!r} follows the temperature, so the problem is not linear: "
+                "use reduce, which certifies the closed loop"
+            )
 
 
 def describe_sizes(n_states: int, n_inputs: int, outputs: ArrayLike | None = None) -> Description:
@@ -79,7 +100,8 @@ def describe(source: Problem | BlackBox) -> Description:
         return describe_sizes(*sizes(cast(BlackBox, source)))
     # A user's own problem may describe its inputs and its mesh with classes of its own.
     inputs = [
-        Input(x.name, x.default, x.range, x.unit, x.is_level, x.at_end) for x in problem.inputs
+        x if type(x) is Input else Input(x.name, x.default, x.range, x.unit, x.is_level, x.at_end)
+        for x in problem.inputs
     ]
     mesh = problem.geometry
     if mesh is not None and type(mesh) is not Geometry:
@@ -100,7 +122,7 @@ def describe(source: Problem | BlackBox) -> Description:
         initial_field=None if start is None else state_vector(start, problem.n_states),
     )
     labels.result_columns()  # refuses names that would collide, before any work is done
-    return Description(labels, _outputs(problem, len(inputs)), _notes(problem))
+    return Description(labels, _outputs(problem, len(inputs)), _notes(problem), problem.means)
 
 
 def _notes(problem: FullProblem) -> tuple[str, ...]:

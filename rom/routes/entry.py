@@ -20,7 +20,7 @@ from rom.model import Inputs, Model, Network
 from rom.model.file import read_file
 
 from .certifying import against_a_model, checked
-from .description import describe
+from .description import describe, refuse_feedback
 from .fitting import fit
 from .learning import Settings, learn_from_solver
 from .selection import MaxError, finished, request
@@ -127,6 +127,7 @@ def learn(
         return fit(cast(Problem, box), **goals, outputs=outputs, progress=progress)
 
     problem = describe(box).with_outputs(outputs)
+    refuse_feedback(problem.labels)
     asked = request(problem.labels, **goals)
     settings = Settings(
         horizon, initial_states, norm, failure_probability, seed, executor, cache, progress
@@ -233,6 +234,7 @@ def check_goal(
         If they are wrong in themselves, or for this problem. A goal may still be out of reach.
     """
     labels = describe(problem).labels
+    refuse_feedback(labels)
     request(
         labels, tol=tol, order=order, max_error=max_error, ranges=ranges, inputs=inputs, focus=focus
     )

@@ -33,6 +33,8 @@ def other_labels(
             found.append("its time step or scheme differs")
         if (ours.input_names, ours.outputs) != (theirs.input_names, theirs.outputs):
             found.append("its inputs or outputs have other names")
+        elif [x.follows for x in ours.inputs] != [x.follows for x in theirs.inputs]:
+            found.append("its losses follow the temperature in another way")
     has_a_start = theirs.dt is not None and not model._certificate.is_measured
     if has_a_start and not _start_alike(ours, theirs):
         found.append("it starts from another state")

@@ -15,6 +15,7 @@ from rom.bounds import Outputs
 from rom.core.problems import Array, BlackBox, is_exactly_linear
 from rom.core.queries import pieces
 from rom.model import Model, Network, NetworkPrediction, Prediction
+from rom.routes.description import Description
 from rom.routes.querying import Solver
 
 _ROUND_OFF = 1e-10  # of the start: a state that stays so close to it has not moved
@@ -24,7 +25,7 @@ class FullModel(NamedTuple):
     """The solver at some values of the parameters, and its outputs."""
 
     box: BlackBox
-    outputs: Outputs
+    about: Description
 
 
 class Bounds(NamedTuple):
@@ -90,7 +91,8 @@ def trial(
     still = _ROUND_OFF * np.abs(start).max()
 
     with np.errstate(over="ignore", invalid="ignore"):
-        for steps, states, outputs in _true_run(model, full_at, start, inputs, values, on_steps):
+        for steps, states, about in _true_run(model, full_at, start, inputs, values, on_steps):
+            outputs = about.outputs
             if has_field:
                 missed = states - run.states(steps)
                 norms[steps] = model._certificate.norms(missed)
@@ -103,7 +105,11 @@ def trial(
             read = own + np.hstack([earlier[:, :1], lagged[:, :-1]])
             if run.steps:  # the start takes the first step's inputs
                 taken = np.maximum(np.arange(total)[steps] - 1, 0)
-                read += outputs.feedthrough @ inputs[:, taken]
+                real = inputs[:, taken]
+                if about.means is not None:
+                    first = states[:, :1] if before is None else before
+                    real = about.real_inputs(real, np.hstack([first, states[:, :-1]]))
+                read += outputs.feedthrough @ real
             true_outputs.append(read)
             before = states[:, -1:]
         errors = np.hstack(true_outputs)
@@ -136,27 +142,27 @@ def _true_run(
     inputs: Array,
     values: Array,
     on_steps: Callable[[int], object],
-) -> Iterator[tuple[slice, Array, Outputs]]:
-    """Yield the solver's states in pieces, each with its steps and the outputs that hold there."""
+) -> Iterator[tuple[slice, Array, Description]]:
+    """Yield the solver's states in pieces, each with its steps and the problem that holds there."""
     steps = inputs.shape[1]
     if not steps:
         defaults = np.array([each.default for each in model.labels.parameters])
-        yield slice(0, 1), start[:, None], full_at(defaults).outputs
+        yield slice(0, 1), start[:, None], full_at(defaults).about
         return
     jumps = 1 + np.flatnonzero(np.diff(values).any(axis=0))
     state = start
     for first, last in itertools.pairwise([0, *jumps, steps]):
-        box, outputs = full_at(values[:, first])
+        box, about = full_at(values[:, first])
         solver = Solver(box, on_steps=on_steps)
         if model._certificate.is_measured and not is_exactly_linear(box):
             # Nothing has shown that this solver can be restarted, so it makes one unbroken run.
-            yield slice(0, steps + 1), solver.query(state[None], inputs[None])[0], outputs
+            yield slice(0, steps + 1), solver.query(state[None], inputs[None])[0], about
             return
         if first == 0:
-            yield slice(0, 1), state[:, None], outputs
+            yield slice(0, 1), state[:, None], about
         done = first
         for (states,) in pieces(solver.query, state[None], inputs[None, :, first:last]):
             reached = done + states.shape[1]
-            yield slice(done + 1, reached + 1), states, outputs
+            yield slice(done + 1, reached + 1), states, about
             done = reached
             state = states[:, -1]

@@ -165,12 +165,12 @@ def _full_models(
         def at(values: Array) -> FullModel:
             named = dict(zip(model.labels.parameter_names, values, strict=True))
             plain = problem.at(**named, **dict(model.labels.fixed))
-            return FullModel(plain.black_box(), describe(plain).outputs)
+            return FullModel(plain.black_box(), describe(plain))
 
         return at
     if isinstance(model, Network) and not problem:
         raise ValueError("a network is verified against its problem, not against a bare black box")
-    full = FullModel(solver_of(source), own.outputs)
+    full = FullModel(solver_of(source), own)
     return lambda values: full
 
 

@@ -3,14 +3,24 @@
 from .certificate import EnergyCertificate
 from .curves import Curves, edges_for, variation
 from .histories import History, distances_near, highest_states, rough_histories
+from .loop import Loop
 from .margin import ROUND_OFF, EnergyMargin, RunningMargin
 from .parts import Parts
-from .promise import CHANGING_ALLOWANCE, Promise, allowance_for, certify, histories, with_changing
+from .promise import (
+    CHANGING_ALLOWANCE,
+    Promise,
+    allowance_for,
+    certify,
+    closed,
+    histories,
+    largest_responses,
+    with_changing,
+)
 from .ranges import box_of, limits_of
 from .search import Box, search
 from .stepping import Stepper, stepper
 from .system import GalerkinModel, Modes, combined, weights
-from .worst import Pair, WorstAtValues
+from .worst import Pair, WorstAtValues, pair_at
 
 __all__ = [
     "CHANGING_ALLOWANCE",
@@ -21,6 +31,7 @@ __all__ = [
     "EnergyMargin",
     "GalerkinModel",
     "History",
+    "Loop",
     "Modes",
     "Pair",
     "Parts",
@@ -31,12 +42,15 @@ __all__ = [
     "allowance_for",
     "box_of",
     "certify",
+    "closed",
     "combined",
     "distances_near",
     "edges_for",
     "highest_states",
     "histories",
+    "largest_responses",
     "limits_of",
+    "pair_at",
     "rough_histories",
     "search",
     "stepper",

@@ -16,7 +16,7 @@ from rom.core.realization import Realization
 
 from .histories import History
 from .parts import Parts
-from .promise import Promise, certify, histories
+from .promise import Promise, certify, closed, histories, largest_responses
 from .ranges import box_of, limits_of, rest_inputs
 from .realizing import realize
 from .running import EnergyRun
@@ -77,19 +77,24 @@ class EnergyCertificate:
         return EnergyRun(self.parts, self.order, case)
 
     def search(self, labels: Labels, dt: float | None, low_pass: float = 0.0) -> Promise:
-        """Search for the worst case within ranges. With `dt` None it is exact in time."""
+        """Search for the open loop's worst case. With `dt` None it is exact in time."""
         parts = self.parts
-        limits = limits_of(labels)
+        limits = limits_of(parts.loop.opened(labels) if parts.loop else labels)
         box = box_of(labels)
-        return certify(
+        promise = certify(
             parts.system, parts.margin, parts.direct, self.order, limits, box, dt, low_pass=low_pass
         )
+        if not (parts.loop and dt):
+            return promise
+        return promise._replace(responses=largest_responses(parts, box, dt, proved=True))
 
     def worst_case(self, labels: Labels, steps: int | None, *, is_own: bool) -> WorstCase:
         promises = self.promises if is_own else []
         if not promises:
             promises.append(self.search(labels, labels.dt))
         promise = promises[0]
+        loop = self.parts.loop
+        limits = limits_of(loop.opened(labels) if loop else labels)
         known: dict[bool, list[History]] = {}
 
         def columns(output: int, changing: bool) -> Array:
@@ -97,11 +102,16 @@ class EnergyCertificate:
                 box = box_of(labels)
                 free = replace(box, changes=box.changes & changing)
                 known[changing] = histories(
-                    self.parts.system, self.order, limits_of(labels), free, labels.dt or 1, promise
+                    self.parts.system, self.order, limits, free, labels.dt or 1, promise
                 )
             return _columns(known[changing][output], labels)
 
-        return WorstCase(promise.error, promise.changing, None, columns, "random test runs")
+        error, changing = closed(promise, loop, labels)
+        worst = WorstCase(error, changing, None, columns, "random test runs")
+        if not loop:
+            return worst
+        weakest = self.parts.margin.shares(box_of(labels).low[:, None])[:, 0]
+        return replace(worst, runaway=loop.runaway(labels, weakest))
 
     def realization(self, labels: Labels) -> Realization:
         return realize(self.parts, self.order, labels)

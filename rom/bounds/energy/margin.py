@@ -19,14 +19,19 @@ running means, and at most their number times the largest ‖r‖². That γ is 
 
 Beyond a rung of 1/dt, all weights fall with λ but that of l = 0, which an infinite rung covers.
 
-**Parameters that change.** Multiply the step by e[k+1], and let E[k] bound `eᵀ M e`. For any θ[k],
+**Parameters that change, and flow.** Multiply the step by e[k+1]. Only the symmetric part S of K is
+then left, so from here on it stands for K. Let G[k] bound `eᵀ (M + dt S) e`. For any θ[k],
 
-    |c e[k+1]|²  ≤  c (M + dt K₋)⁻¹ cᵀ · (E[k] + dt ‖r[k]‖²),
-    E[k+1]  =  (E[k] + dt ‖r[k]‖²) / (1 + dt α(θ[k])).
+    |c e[k]|²  ≤  c (M + dt S₋)⁻¹ cᵀ · G[k],
+    G[k+1]  =  G[k] / (1 + dt α(θ[k-1]))  +  dt ‖r[k]‖².
 
-Both assume that M and K₋ are positive definite, and that each parameter's term is semidefinite.
-Cholesky factorizations have proved all of that, and α. The norms of the nodes' rows come from
-random test runs. Round-off is allowed for in ‖r‖.
+A run has the first, sharper margin for as long as its parameters stay constant, unless it has flow
+or losses that follow the temperature (`loop.py`).
+
+Both assume that M and K₋ are positive definite, and that each parameter's term is semidefinite. A
+term of flow need not be: `core/problems/conduction.py` says what then stands for S. Cholesky
+factorizations have proved all of that, and α. The norms of the nodes' rows come from random test
+runs. Round-off is allowed for in ‖r‖.
 """
 
 import math
@@ -37,6 +42,7 @@ import numpy as np
 from rom.core.numerics import triangle
 from rom.core.problems import Array
 
+from .loop import Loop
 from .system import combined, weights
 
 # Each term of an equation, ours or the solver's, may be off by this share, and all in the worst
@@ -63,18 +69,26 @@ class EnergyMargin:
     fastest: float  # no mode of the full model has a higher rate, in 1/s
     conditions: Array  # (a,): κ, the condition number of K in the units of each row of a step
     input_sizes: Array  # (c,): the norm, in those units, of the field that each input sets
+    is_modal: bool = True  # whether the first margin holds at constant parameters
 
     def rate(self, values: Array) -> Array:
         """α at the parameters' `values` (d, K): (K,)."""
-        s = self._shares(values)
+        s = self.shares(values)
         return (s * self.slowest[:, None]).max(axis=0)
 
     def norms_at(self, values: Array) -> Array:
         """Bound √(c K⁻¹ cᵀ) in each channel, at the parameters' `values` (d,)."""
-        s = self._shares(values[:, None])
+        s = self.shares(values[:, None])
         useful = s[:, 0] > 0
         at_anchors = np.abs(weights(values)) @ self.norms[useful]
         return (at_anchors / np.sqrt(s[useful])).min(axis=0)
+
+    def gains(self, values: Array, dt: float | None) -> Array:
+        """The largest margin in each channel at constant parameters (d,), where ‖r‖ ≤ 1."""
+        if self.is_modal or dt is None:
+            return self.norms_at(values) * np.sqrt(len(self.ladder(values, dt)))
+        alpha = self.rate(values[:, None])[0]
+        return np.abs(weights(values)) @ self.step_norms * np.sqrt(dt + 1 / alpha)
 
     def round_off(
         self, values: Array, state_norms: Array | float, inputs: Array, products: Array | float
@@ -127,10 +141,10 @@ class EnergyMargin:
 
     def _condition(self, values: Array) -> Array:
         """κ at the parameters' `values` (d, K): (K,)."""
-        s = self._shares(values)
+        s = self.shares(values)
         return 1 / (s / self.conditions[:, None]).max(axis=0)
 
-    def _shares(self, values: Array) -> Array:
+    def shares(self, values: Array) -> Array:
         """s for each anchor and each column of `values`: (a, K)."""
         ways = (self.anchors - self.anchors[0])[:, :, None]
         gone = values - self.anchors[0][:, None]
@@ -139,38 +153,64 @@ class EnergyMargin:
 
 
 class RunningMargin:
-    """The margin along one run, a stretch at a time. It keeps only the running means, and E."""
+    """The margin along one run, a stretch at a time. It keeps only the running means, and G."""
 
-    def __init__(self, margin: EnergyMargin, dt: float, before: float) -> None:
-        """‖r‖ was `before` for all earlier time. Any parameters that `margin` has may change."""
+    def __init__(
+        self, margin: EnergyMargin, dt: float, before: float, first: Array, loop: Loop | None
+    ) -> None:
+        """For all earlier time, `‖e‖_S` was up to `before`, with the parameters `first` (d,)."""
         self._margin = margin
         self._dt = dt
-        self._E = before**2 / margin.slowest[0]
-        self._a = 1 / (1 + dt * margin.ladder(margin.anchors[0], dt))  # of each rung
+        self._loop = loop
+        self._last = first  # the parameters of the step before
+        self._G = before**2 * (dt + 1 / margin.rate(first[:, None])[0])
+        self._is_constant = margin.is_modal  # so far
+        self._norms = margin.norms_at(first)
+        self._a = 1 / (1 + dt * margin.ladder(first, dt))  # of each rung
         self._means = np.full(len(self._a), before**2)  # Σ_l (1 - a) aˡ ‖r[k-1-l]‖²
 
-    def advance(self, residuals: Array, values: Array) -> Array:
-        """The margins (channels, k) after steps with these ‖r‖ (k,) and parameters (d, k)."""
-        if len(values):
-            return self._while_changing(residuals, values)
-        return self._while_constant(residuals)
+    def advance(self, residuals: Array, values: Array, slopes: Array | None = None) -> Array:
+        """The margins (channels, k) after steps with these ‖r‖ (k,) and parameters (d, k).
+
+        `slopes` (f, k) are those of the losses that follow the temperature.
+        """
+        if self._is_constant and not len(values):
+            return self._while_constant(residuals)
+        is_same = (values == self._last[:, None]).all(axis=0)
+        margins = self._by_energy(residuals, values, slopes)
+        if self._is_constant:
+            self._is_constant = bool(is_same.all())
+            k = len(residuals) if self._is_constant else int(is_same.argmin())
+            if k:
+                margins[:, :k] = self._while_constant(residuals[:k])
+        return margins
 
     def _while_constant(self, r: Array) -> Array:
         from scipy.signal import lfilter
 
+        squares = r**2
         total = np.zeros(len(r))  # Σ_l γ[l] ‖r[k-1-l]‖²
         for i, a in enumerate(self._a):
-            means = lfilter([1 - a], [1, -a], r**2, zi=[a * self._means[i]])[0]
+            means = lfilter([1 - a], [1, -a], squares, zi=[a * self._means[i]])[0]
             total += means
             self._means[i] = means[-1]
-        return np.outer(self._margin.norms[0, 0], np.sqrt(total))
+        return np.outer(self._norms, np.sqrt(total))
 
-    def _while_changing(self, r: Array, theta: Array) -> Array:
+    def _by_energy(self, r: Array, theta: Array, slopes: Array | None) -> Array:
         dt = self._dt
-        alpha = self._margin.rate(theta)
-        totals = (dt * r**2).tolist()  # they become E[k] + dt ‖r[k]‖²
-        for k, divisor in enumerate((1 + dt * alpha).tolist()):
-            totals[k] += self._E
-            self._E = totals[k] / divisor
-        norms = self._margin.step_norms.T @ np.abs(weights(theta))
-        return norms * np.sqrt(totals)
+        earlier = np.column_stack([self._last, theta[:, :-1]])
+        self._last = theta[:, -1]
+        alpha = self._margin.rate(earlier)
+        kept = 1 / (1 + dt * alpha)
+        added = dt * r**2
+        if self._loop and slopes is not None:  # κ must hold at the start and at the end of a step
+            shares = np.minimum(self._margin.shares(earlier), self._margin.shares(theta))
+            kept, magnified = self._loop.recurrence(slopes, shares, alpha, dt)
+            added *= magnified
+        G = []
+        latest = float(self._G)
+        for share, more in zip(kept.tolist(), added.tolist(), strict=True):
+            latest = share * latest + more
+            G.append(latest)
+        self._G = latest
+        return self._margin.step_norms.T @ np.abs(weights(theta)) * np.sqrt(G)

@@ -6,6 +6,7 @@ from typing import Any, TypeVar
 
 from rom.core.problems import Array, Indices
 
+from .loop import Loop
 from .margin import EnergyMargin
 from .stepping import Stepper, stepper
 from .system import GalerkinModel, combined
@@ -33,6 +34,7 @@ class Parts:
     first: Array  # (d + 1, q, c)
     pins: Array  # (d + 1, p, m + 2c): what each input's pin reads from [x; u; u']
     takes_any_start: bool  # or else the only uniform start is 0
+    loop: Loop | None = None  # with one, the last outputs are the temperatures that losses follow
     _fixed: dict[tuple[float, ...], "Parts"] = field(default_factory=dict, init=False)
     _kept: dict[tuple[object, ...], Any] = field(default_factory=dict, init=False)
 
@@ -40,6 +42,11 @@ class Parts:
     def has_outputs(self) -> bool:
         """Whether the problem has outputs. If not, `system.nodes` has all nodes."""
         return bool(self.direct.shape[1])
+
+    @property
+    def n_outputs(self) -> int:
+        """The number of the user's outputs."""
+        return self.direct.shape[1] - (len(self.loop.columns) if self.loop else 0)
 
     @property
     def node_lift(self) -> Array:
@@ -52,7 +59,29 @@ class Parts:
         direct, first, pins = (combined(each, values)[None] for each in terms)
         system = self.system.at(values)
         margin = self.margin.at(values)
-        return replace(self, system=system, margin=margin, direct=direct, first=first, pins=pins)
+        loop = self.loop and self.loop.at(self.margin.shares(values[:, None])[:, 0])
+        return replace(
+            self, system=system, margin=margin, direct=direct, first=first, pins=pins, loop=loop
+        )
+
+    def opened(self) -> "Parts":
+        """The open loop, with the user's outputs alone. Its powers are the real losses."""
+        if not self.loop:
+            return self
+        q = self.n_outputs
+        margin = self.margin
+        margin = replace(
+            margin, norms=margin.norms[..., : q + 1], step_norms=margin.step_norms[:, : q + 1]
+        )
+        return replace(
+            self,
+            system=replace(self.system, rows=self.system.rows[:, :q]),
+            margin=margin,
+            direct=self.direct[:, :q],
+            rate=self.rate[:q],
+            first=self.first[:, :q],
+            loop=None,
+        )
 
     def fixed(self, values: Array) -> "Parts":
         """`at`, but the last result is kept for the next run."""

@@ -12,17 +12,20 @@ import numpy as np
 
 from rom.bounds import Limits
 from rom.core.numerics import only_numpys_threads
-from rom.core.problems import Array, Indices
+from rom.core.problems import Array, Indices, Labels
 
 from .histories import History, constant_histories, worst_histories
+from .loop import Loop
 from .margin import EnergyMargin
+from .parts import Parts
 from .search import Box, search
 from .system import GalerkinModel, combined
-from .worst import Pair, WorstAtValues
+from .worst import Pair, WorstAtValues, pair_at
 
 # The allowances, as factors. tests/benchmarks/test_rival.py tries to beat them.
 CONSTANT_ALLOWANCE = 1.02
 CHANGING_ALLOWANCE = 1.1
+_MOST_CORNERS = 16
 
 
 class Promise(NamedTuple):
@@ -33,6 +36,19 @@ class Promise(NamedTuple):
     values: Array  # (q, d): the worst constant parameters
     rows: Indices  # (q,): the worst row of `GalerkinModel.watched` there
     relative_error: float  # the largest error over the largest change, at the same parameters
+    responses: Array | None = None  # (q, f): Z of `loop.py`, if losses follow the temperature
+
+
+def closed(promise: Promise, loop: Loop | None, labels: Labels) -> tuple[Array, Array]:
+    """The errors of the user's outputs at constant and at changing parameters, with the loop."""
+    if not loop:
+        return promise.error, promise.changing
+    assert promise.responses is not None
+    feedback = loop.feedback(labels, promise.responses)
+    f = feedback.shape[1]
+    error = promise.error + feedback @ promise.error[-f:]
+    changing = promise.changing + feedback @ promise.changing[-f:]
+    return error[:-f], changing[:-f]
 
 
 def allowance_for(box: Box) -> float:
@@ -66,7 +82,7 @@ def certify(
 
     def judged(values: Array, proved: bool) -> tuple[WorstAtValues, Array]:
         """The worst case; and its errors, followed by the relative one."""
-        pair = Pair(system, margin, values, limits, dt, low_pass)
+        pair = pair_at(system, margin, values, limits, dt, low_pass)
         worst = pair.worst_case(order, proved=proved)
         on_try(pair, worst)
         change = pair.largest_change(combined(direct, values))
@@ -107,7 +123,7 @@ def with_changing(
     constant parameters, since the one that is proved for changing parameters is far from sharp.
     """
     distances = np.array([history.distance for history in found])
-    pairs = (Pair(system, margin, x, limits, dt) for x in np.unique(promise.values, axis=0))
+    pairs = (pair_at(system, margin, x, limits, dt) for x in np.unique(promise.values, axis=0))
     margins = np.max([pair.margins() for pair in pairs], axis=0)
     changing = CHANGING_ALLOWANCE * distances + margins
     return promise._replace(changing=np.maximum(promise.error, changing))
@@ -125,3 +141,26 @@ def histories(
         return constant_histories(system, order, limits, dt, promise.values, promise.rows)
     box = box.fitted_to(system)
     return worst_histories(system, order, limits, dt, box, promise.values, promise.rows)
+
+
+@only_numpys_threads()
+def largest_responses(parts: Parts, box: Box, dt: float, *, proved: bool) -> Array:
+    """How far a power within ±1 can move each output, for each power that follows: (q, f).
+
+    That is the worst case of a model with no states, and what the power does at once. We take the
+    largest at the corners of the ranges and in their middle, where the cooling is weakest.
+    """
+    assert parts.loop
+    c = parts.direct.shape[2]
+    largest = np.zeros((parts.direct.shape[1], len(parts.loop.columns)))
+    corners = box.some_corners(_MOST_CORNERS, np.random.default_rng(0))
+    for values in np.unique(np.vstack([corners, box.middle]), axis=0):
+        pair = pair_at(
+            parts.system, parts.margin, values, Limits(np.zeros(c), np.zeros(c), None), dt
+        )
+        at_once = np.abs(combined(parts.direct, values)) + 2 * np.abs(parts.rate) / dt
+        for i, j in enumerate(parts.loop.columns):
+            pair = pair.within(Limits(np.zeros(c), np.eye(c)[j], None))
+            moved = pair.worst_case(0, proved=True).error if proved else pair.distance(0)
+            largest[:, i] = np.maximum(largest[:, i], moved + at_once[:, j])
+    return largest

@@ -6,7 +6,7 @@ import numpy as np
 
 from rom.core.problems import Array, Labels, numbered
 from rom.core.ranges import has_ranges, with_ranges
-from rom.core.realization import Continuous, ExtremeRows, Realization, Starts
+from rom.core.realization import Continuous, ExtremeRows, Means, Realization, Starts
 
 from .parts import Parts
 from .ranges import rest_inputs
@@ -17,7 +17,11 @@ _NEGLIGIBLE = 1e-10  # of the load of a temperature: round-off in the sums of a 
 
 def realize(parts: Parts, order: int, labels: Labels) -> Realization:
     """Give the equations, and their steps at the defaults. Without outputs, y is the state."""
-    equations, outputs = _equations(parts, order)
+    equations, outputs = _equations(parts.opened(), order)
+    if parts.loop:
+        q = parts.n_outputs
+        means = Means(parts.loop.columns, parts.system.rows[0, q:, :order], parts.direct[0, q:])
+        equations = replace(equations, means=means)
     if not labels.outputs:
         names = numbered("x", order)
         labels = replace(labels, outputs=names, output_units=(None,) * order)
@@ -107,7 +111,7 @@ def _covered_starts(parts: Parts, labels: Labels) -> tuple[float, float]:
     that field, so the small model then reaches it exactly.
     """
     start = labels.start or 0.0
-    if not has_ranges(labels):
+    if parts.loop or not has_ranges(labels):
         return start, start
     loads = np.concatenate(
         [parts.system.loads, parts.margin.residual[:, :, parts.system.size :]], 1

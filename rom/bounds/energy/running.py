@@ -16,9 +16,11 @@ from rom.core.numerics import row_norms
 from rom.core.problems import Array
 from rom.tables import spans
 
+from .loop import Loop
 from .margin import RunningMargin
 from .parts import Parts
 from .ranges import rest_inputs
+from .stepping import Stepper
 from .system import combined
 
 _STEPS_AT_ONCE = 512
@@ -32,6 +34,7 @@ class _Stretch(NamedTuple):
     inputs: Array  # (c, k): the u that sets the field
     values: Array  # (d, k)
     coordinates: Array  # (k, order)
+    asked: Array | None = None  # (c, k): u before the factors of the losses that follow
 
 
 class _Results(NamedTuple):
@@ -72,12 +75,21 @@ class EnergyRun:
         self._case = case
         self._dt = labels.dt or 1.0
         self._rest = rest_inputs(labels, self._start)
+        self.doubts: dict[str, str] = {}
 
     def results(self) -> Iterator[Array]:
-        """The outputs and their bounds; or, without outputs, the bound on the worst node."""
+        """The outputs, their bounds and the real losses; or else the bound on the worst node."""
         if not self._parts.has_outputs:
-            return self.field_errors()
-        return (np.vstack([each.outputs, each.errors]) for each in self._bounded())
+            yield from self.field_errors()
+            return
+        q = self._parts.n_outputs
+        loop = self._parts.loop
+        for each in self._bounded():
+            rows = [each.outputs[:q], each.errors[:q]]
+            if loop:
+                self._note_doubts(loop, each)
+                rows.append(each.small.inputs[loop.columns])
+            yield np.vstack(rows)
 
     def field_errors(self) -> Iterator[Array]:
         """The bound on the worst node's error."""
@@ -107,6 +119,25 @@ class EnergyRun:
         np.copyto(field, self._start, where=is_uniform > 0)
         return field
 
+    def _note_doubts(self, loop: Loop, results: _Results) -> None:
+        means = results.outputs[self._parts.n_outputs :]
+        for j, law, temperatures in zip(loop.columns, loop.laws, means, strict=True):
+            name = self._case.labels.input_names[j]
+            low, high = law.covered
+            outside = temperatures[(temperatures < low) | (temperatures > high)]
+            if outside.size:
+                self.doubts.setdefault(
+                    f"points of {name}",
+                    f"the temperature that {name} follows leaves its points, {law.at[0]:g} to "
+                    f"{law.at[-1]:g}. The factor goes on along a straight line there. This run's "
+                    "bounds cover that, but the guarantee does not",
+                )
+        if not np.isfinite(results.node_margin[-1]):
+            self.doubts["runaway"] = (
+                "the bounds are lost, since the losses rise with their temperatures far faster "
+                "than the cooling does, or did so for too long: that can be a runaway"
+            )
+
     def _shapes(self, order: int) -> Array:
         return self._parts.stepper(order, self._dt, self._span).shapes
 
@@ -126,23 +157,57 @@ class EnergyRun:
         steppers = [parts.stepper(order, self._dt, self._span) for order in orders]
         first, values = self._split(case.first)
         inputs = np.append(0 * self._rest, self._start)[:, None]
-        states = [np.zeros(n) for n in orders]
-        if case.is_steady:
-            inputs = first
-            for state, (shapes, _) in zip(states, steppers, strict=True):
-                system = parts.system.leading(len(state)).at(values[:, 0])
-                stiffness = shapes.T @ system.stiffness[0] @ shapes
-                state[:] = np.linalg.solve(stiffness, shapes.T @ system.loads[0] @ inputs[:, 0])
         values = values if case.steps else self._span[:, :1]
-        yield [_Stretch(inputs, values, state[None]) for state in states]
+        latest = [_Stretch(inputs, values, np.zeros((1, n))) for n in orders]
+        if case.is_steady:
+            latest = [self._steady(each, first, values) for each in steppers]
+        yield latest
+        is_uniform = not case.is_steady
         for columns in case.stretches() if case.steps else ():
             all_inputs, all_values = self._split(columns)
             for part in spans(columns.shape[1], _STEPS_AT_ONCE):
                 inputs = all_inputs[:, part]
                 values = all_values[:, part]
-                runs = [x.advance(z, inputs, values) for x, z in zip(steppers, states, strict=True)]
-                states = [run[-1].copy() for run in runs]
-                yield [_Stretch(inputs, values, run) for run in runs]
+                latest = [
+                    self._advanced(stepper, before, inputs, values, is_uniform)
+                    for stepper, before in zip(steppers, latest, strict=True)
+                ]
+                is_uniform = False
+                yield latest
+
+    def _steady(self, stepper: Stepper, inputs: Array, values: Array) -> _Stretch:
+        """The steady state of one column of inputs and parameters."""
+        parts = self._parts
+        shapes = stepper.shapes
+        system = parts.system.leading(len(shapes)).at(values[:, 0])
+        stiffness = shapes.T @ system.stiffness[0] @ shapes
+        responses = np.linalg.solve(stiffness, shapes.T @ system.loads[0])
+        real = inputs.copy()
+        if parts.loop:
+            q = parts.n_outputs
+            columns = parts.loop.columns
+            means = system.rows[0, q:] @ shapes @ responses + parts.direct[0, q:]
+            real[columns] = 0
+            unheated = means @ real[:, 0]
+            losses = parts.loop.steady_losses(inputs[columns, 0], unheated, means[:, columns])
+            real[columns, 0] = losses
+        return _Stretch(real, values, (responses @ real).T, inputs)
+
+    def _advanced(
+        self, stepper: Stepper, before: _Stretch, inputs: Array, values: Array, is_uniform: bool
+    ) -> _Stretch:
+        """The stretch that follows `before`, which may be a uniform start."""
+        parts = self._parts
+        state = before.coordinates[-1].copy()
+        if not parts.loop:
+            return _Stretch(inputs, values, stepper.advance(state, inputs, values))
+        q = parts.n_outputs
+        rows = parts.system.rows[0, q:, : len(state)] @ stepper.shapes
+        rest = parts.direct[0, q:] @ np.hstack([before.inputs[:, -1:], inputs[:, :-1]])
+        if is_uniform:
+            rest[:, 0] = self._start
+        states, real = parts.loop.advance(stepper, state, inputs, values, rows, rest)
+        return _Stretch(real, values, states, inputs)
 
     def _bounded(self) -> Iterator[_Results]:
         """Run both models, and yield the outputs with their bounds."""
@@ -157,40 +222,80 @@ class EnergyRun:
         runs = self._stretches([order, parts.system.size])
         start = next(runs)
         whole = start[1]
-        before = residuals(whole)[0] if case.is_steady else np.float64(0)
         floor = _UNDERFLOW if whole.inputs.any() else 0.0  # a run that is still zero has no error
-        running = RunningMargin(parts.margin, dt, before + floor)
+        before = floor + (self._steady_error(whole, residuals) if case.is_steady else np.float64(0))
+        running = RunningMargin(parts.margin, dt, before, whole.values[:, 0], parts.loop)
         # A uniform start is exact, but the solver reads its outputs with round-off.
         reading = parts.margin.round_off(whole.values, 0.0, whole.inputs, 0.0)[0]
-        at_start = parts.margin.norms_at(whole.values[:, 0])[:, None] * max(before + floor, reading)
-        last = whole.inputs
+        margins = parts.margin.norms_at(whole.values[:, 0])[:, None] * max(before, reading)
+        last = start
 
         for number, (small, whole) in enumerate(chain([start], runs)):
             if whole.inputs.any():
                 floor = _UNDERFLOW
-            margins = at_start
+            slopes = self._slopes(whole)
+            of_means = margins[1 + parts.n_outputs :, -1:]
             if number > 0:
-                margins = running.advance(residuals(whole) + floor, whole.values)
-            direct = _terms(parts.direct, whole.inputs, whole.values)
-            direct += parts.rate @ np.diff(whole.inputs, prepend=last) / dt
-            # Large terms may cancel in an output, as in a flow, and leave their round-off.
-            largest = np.abs(np.hstack([last, whole.inputs])).max(axis=1, keepdims=True)
-            sizes = combined(np.abs(parts.direct), np.abs(whole.values).max(axis=1))
-            sizes = (sizes + 2 * np.abs(parts.rate) / dt) @ largest
-            if number == 0 and not case.is_steady and case.steps:
-                inputs, values = self._split(case.first)
-                direct = _terms(parts.first, inputs, values)
-                sizes = sizes + _terms(np.abs(parts.first), np.abs(inputs), np.abs(values))
-            outputs, theirs = read(small, whole, direct)
-            if number == 0 and not case.is_steady and parts.has_outputs:
+                margins = running.advance(residuals(whole) + floor, whole.values, slopes)
+            is_uniform = number == 0 and not case.is_steady
+            direct, sizes = self._direct(whole, last[1], is_uniform)
+            own_direct = self._direct(small, last[0], is_uniform)[0] if parts.loop else direct
+            outputs, theirs = read(small, whole)
+            outputs += own_direct
+            theirs += direct
+            if is_uniform and parts.has_outputs:
                 for output, sign, nodes in parts.system.extremes:
                     region = self._start * (parts.nodes[nodes] >= 0)
                     outputs[output] = sign * (sign * region).max()
                     theirs[output] = outputs[output]
             errors = np.abs(theirs - outputs) + margins[1:]
             errors += EVALUATION * (np.abs(outputs) + sizes)
+            if parts.loop and slopes is not None:  # a flow may read a loss directly
+                off_by = slopes * np.hstack([of_means, margins[1 + parts.n_outputs :, :-1]])
+                weights = combined(np.abs(parts.direct), np.abs(whole.values).max(axis=1))
+                weights = weights[:, parts.loop.columns]
+                reads_one = weights.any(axis=1)
+                errors[reads_one] += weights[reads_one] @ off_by
             yield _Results(small, whole, outputs, errors, margins[0])
-            last = whole.inputs[:, -1:]
+            last = [small, whole]
+
+    def _slopes(self, stretch: _Stretch) -> Array | None:
+        loop = self._parts.loop
+        if loop is None or stretch.asked is None:
+            return None
+        return loop.slopes(stretch.asked[loop.columns])
+
+    def _steady_error(self, whole: _Stretch, residuals: "_Residuals") -> np.float64:
+        """Bound `‖e‖_S` in a steady state. It is `‖r‖`, or `‖r‖ / (1 - κ)` in a closed loop."""
+        parts = self._parts
+        r: np.float64 = residuals(whole)[0]
+        slopes = self._slopes(whole)
+        if parts.loop is None or slopes is None:
+            return r
+        kappa = parts.loop.steady_kappa(slopes, parts.margin.shares(whole.values))[0]
+        return r / (1 - kappa) if kappa < 1 else np.float64(np.inf)
+
+    def _direct(self, stretch: _Stretch, last: _Stretch, is_uniform: bool) -> tuple[Array, Array]:
+        """What the inputs give to the outputs at once; and the size of those terms.
+
+        Large terms may cancel in an output, as in a flow, and leave their round-off.
+        """
+        parts = self._parts
+        inputs = np.hstack([last.inputs[:, -1:], stretch.inputs])
+        direct = _terms(parts.direct, stretch.inputs, stretch.values)
+        if parts.rate.any():
+            direct += parts.rate @ np.diff(inputs) / self._dt
+        sizes = combined(np.abs(parts.direct), np.abs(stretch.values).max(axis=1))
+        sizes += 2 * np.abs(parts.rate) / self._dt
+        sizes = sizes @ np.abs(inputs).max(axis=1, keepdims=True)
+        if is_uniform and self._case.steps:
+            first, values = self._split(self._case.first)
+            if parts.loop:
+                for j, law in zip(parts.loop.columns, parts.loop.laws, strict=True):
+                    first[j] *= law.of(np.array(self._start))
+            direct = _terms(parts.first, first, values)
+            sizes = sizes + _terms(np.abs(parts.first), np.abs(first), np.abs(values))
+        return direct, sizes
 
 
 def _terms(terms: Array, columns: Array, values: Array) -> Array:
@@ -217,9 +322,9 @@ class _Reader:
             rows = np.hstack([system.nodes[:, :order] @ small, parts.node_lift])
             self._extremes = ExtremeReader(system.extremes, rows, system.nodes @ whole)
 
-    def __call__(self, small: _Stretch, whole: _Stretch, direct: Array) -> tuple[Array, Array]:
-        ours = direct + _terms(self._small_rows, small.coordinates.T, small.values)
-        theirs = direct + _terms(self._whole_rows, whole.coordinates.T, whole.values)
+    def __call__(self, small: _Stretch, whole: _Stretch) -> tuple[Array, Array]:
+        ours = _terms(self._small_rows, small.coordinates.T, small.values)
+        theirs = _terms(self._whole_rows, whole.coordinates.T, whole.values)
         if self._extremes:
             gap = small.coordinates @ self._embedding.T
             np.subtract(whole.coordinates, gap, out=gap)
@@ -240,7 +345,9 @@ class _Residuals:
         self._stiffness = None
         on_states, on_inputs = np.split(parts.margin.residual, [m], axis=2)
         self._factor = np.concatenate([on_states @ shapes, on_inputs], axis=2)
-        if len(span):  # otherwise the coordinates are orthonormal in K
+        if (
+            len(span) or not parts.system.is_symmetric
+        ):  # otherwise the coordinates are orthonormal in K
             self._stiffness = shapes.T @ parts.system.stiffness @ shapes
         else:  # a triangle takes half the work
             factor = np.linalg.qr(self._factor[0], mode="r")
@@ -248,7 +355,7 @@ class _Residuals:
             self._factor = np.asfortranarray(np.pad(factor, ((0, width - len(factor)), (0, 0))))
 
     def __call__(self, stretch: _Stretch) -> Array:
-        inputs, values, coordinates = stretch
+        inputs, values, coordinates, _ = stretch
         columns = np.hstack([coordinates, inputs.T]).T
         if self._stiffness is None:
             norms = row_norms(coordinates)

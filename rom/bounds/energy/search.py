@@ -71,7 +71,10 @@ class Box:
     def fitted_to(self, system: GalerkinModel) -> "Box":
         """The same, knowing how much of each parameter it takes to double K in some direction."""
         lowest = combined(system.stiffness, self.low)
-        gains = [eigh(term, lowest, eigvals_only=True)[-1] for term in system.stiffness[1:]]
+        if system.is_symmetric:
+            gains = [eigh(term, lowest, eigvals_only=True)[-1] for term in system.stiffness[1:]]
+        else:
+            gains = [np.linalg.norm(np.linalg.solve(lowest, x), 2) for x in system.stiffness[1:]]
         return replace(self, noticed=1 / np.maximum(gains, 1e-300))
 
     def values(self, shares: Array) -> Array:

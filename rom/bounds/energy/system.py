@@ -2,8 +2,8 @@
 
     x' = -K(θ) x + B(θ) u,     y = C(θ) x + …
 
-Each matrix is a term 0 plus one term for each parameter, times that parameter. K(θ) is symmetric
-and positive definite, so the model is stable for every θ(t) and every time step.
+Each matrix is a term 0 plus one term for each parameter, times that parameter. The symmetric part
+of K(θ) is positive definite, so the model is stable for every θ(t) and every time step.
 """
 
 from dataclasses import dataclass, replace
@@ -24,7 +24,7 @@ def weights(values: Array) -> Array:
 
 def combined(terms: Array, values: Array) -> Array:
     """The sum of `terms` (d + 1, …) at the parameters' `values` (d,)."""
-    return (weights(values) @ terms.reshape(len(terms), -1)).reshape(terms.shape[1:])
+    return (weights(values) @ terms.reshape(len(terms), terms[0].size)).reshape(terms.shape[1:])
 
 
 class Modes(NamedTuple):
@@ -48,6 +48,7 @@ class GalerkinModel:
     rows: Array  # (d + 1, q, m): zero for an extreme
     nodes: Array  # (r, m): the rows of U in the regions of the extremes, one region after another
     extremes: tuple[ExtremeNodes, ...]
+    is_symmetric: bool = True  # whether each term of K is
 
     @property
     def size(self) -> int:
@@ -107,12 +108,26 @@ class GalerkinModel:
             rows=combined(self.rows, values)[None],
         )
 
+    def steady(self, values: Array) -> Array:
+        """The steady states (m, c) of each unit input, at these parameters."""
+        stiffness = combined(self.stiffness, values)
+        return np.linalg.solve(stiffness, combined(self.loads, values)).astype(float, copy=False)
+
+    def step(self, values: Array, dt: float) -> tuple[Array, Array]:
+        """A and B of backward Euler, `x[k+1] = A x[k] + B u[k+1]`, at these parameters."""
+        left = np.eye(self.size) + dt * combined(self.stiffness, values)
+        A = np.linalg.inv(left).astype(float, copy=False)
+        return A, dt * A @ combined(self.loads, values)
+
     def modes(self, values: Array) -> Modes:
-        """Diagonalize the model at these parameters.
+        """Diagonalize a symmetric model at these parameters.
 
         We solve for time constants, not for rates. Round-off then spares the slow modes, however
         fast the fastest one is.
         """
+        assert self.is_symmetric
+        if not self.size:
+            return Modes(np.empty(0), np.empty((0, 0)), self.loads[0])
         stiffness = combined(self.stiffness, values)
         times, shapes = eigh(np.eye(self.size), stiffness, check_finite=False)
         times = np.maximum(times, np.finfo(float).eps * times[-1])

@@ -9,15 +9,21 @@ distance at that time is exactly
 The reference model's own margin is added. `margin.py` bounds it by the largest residual, and that
 is at most `Σⱼ (|cⱼ| + rⱼ)` times the distance that the residual's step response travels.
 An extreme value moves no more than its worst node.
+
+A symmetric model gives those responses by its real modes. With flow the modes are ill-conditioned,
+so we take powers of the step instead, and bound the sums as `rom/bounds/distance.py` does.
 """
 
+from abc import ABC, abstractmethod
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import NamedTuple
+from typing import NamedTuple, Self
 
 import numpy as np
+from scipy.linalg import block_diag
 
-from rom.bounds import EVALUATION, Limits
+from rom.bounds import EVALUATION, Distance, Limits
+from rom.core.numerics import lag_windows, row_norms
 from rom.core.problems import Array, Indices
 
 from .curves import Curves, edges_for, variation
@@ -25,6 +31,9 @@ from .margin import EnergyMargin
 from .system import GalerkinModel, Modes, combined
 
 _ROWS_AT_ONCE = 512
+_WINDOWS = 8  # to each doubling of the time, where a flow's responses are only sampled
+_FADED = 1e-4  # of a response, beyond which it is not sampled
+_MOST_DOUBLINGS = 48
 
 
 class WorstAtValues(NamedTuple):
@@ -40,8 +49,21 @@ class WorstAtValues(NamedTuple):
         return self.distance + self.margin
 
 
+def pair_at(
+    system: GalerkinModel,
+    margin: EnergyMargin,
+    values: Array,
+    limits: Limits,
+    dt: float | None,
+    low_pass: float = 0.0,
+) -> "Pair":
+    """The reference model at these constant parameters."""
+    kind = ModalPair if system.is_symmetric else FlowPair
+    return kind(system, margin, values, limits, dt, low_pass)
+
+
 @dataclass(frozen=True, eq=False)
-class Pair:
+class Pair(ABC):
     """A reference model at constant parameters, beside which any of its leading blocks can be set.
 
     Unless `proved` is asked for, curves are only sampled. That is a little low, and far cheaper.
@@ -54,32 +76,52 @@ class Pair:
     dt: float | None  # None: exactly in time
     low_pass: float = 0.0  # exactly in time: the time constant of a filter that the inputs pass
 
-    @cached_property
-    def modes(self) -> Modes:
-        """The reference model's."""
-        return self.system.modes(self.values)
-
-    @cached_property
+    @property
+    @abstractmethod
     def edges(self) -> Array:
-        """The windows in time. The modes of a leading block lie between those of the whole."""
-        of_filter = [1 / self.low_pass] if self.low_pass else []
-        return edges_for(np.append(self._rates, of_filter), self.dt)
+        """The ends of the windows in time, from 0 to infinity."""
 
-    def beside(self, system: GalerkinModel, margin: EnergyMargin, directions: Array) -> "Pair":
-        """The same for `system` and `margin`, on the basis `U directions`. It keeps its modes."""
-        pair = replace(self, system=system, margin=margin)
-        vars(pair)["modes"] = self.modes._replace(shapes=directions.T @ self.modes.shapes)
+    @property
+    @abstractmethod
+    def steady(self) -> Array:
+        """The steady states (m, c) of each unit input."""
+
+    @abstractmethod
+    def faded(self, states: Array) -> Array:
+        """What is left of `states` (m, k) with no input, at each of the `edges`: (m, k, T)."""
+
+    @abstractmethod
+    def round_off(self, largest: Array) -> float:
+        """The most that round-off adds to the residual, under inputs up to `largest` (c,)."""
+
+    @abstractmethod
+    def beside(self, system: GalerkinModel, margin: EnergyMargin, directions: Array) -> Self:
+        """The same for `system` and `margin`, on the basis `U directions`."""
+
+    @abstractmethod
+    def _residual_paths(self, proved: bool) -> Array:
+        """How far the residual travels after a unit step on each input: (c,)."""
+
+    @abstractmethod
+    def _distances(self, order: int, proved: bool) -> Array:
+        """The largest distance between the two models, in each watched row."""
+
+    def within(self, limits: Limits) -> Self:
+        """The same for other inputs. It keeps what does not depend on them."""
+        pair = replace(self, limits=limits)
+        vars(pair).update({x: known for x, known in vars(self).items() if x != "limits"})
         return pair
 
-    def start_from(self, before: "Pair") -> Array:
-        """The steady states (m, c) of each unit input at other parameters, in this pair's modes."""
-        steady = before.modes.shapes @ before.modes.gains
-        return self.modes.shapes.T @ (combined(self.system.stiffness, self.values) @ steady)
+    @property
+    def effects(self) -> Array:
+        """The norm in K of each unit input's steady state: (c,)."""
+        loads = combined(self.system.loads, self.values)
+        return np.sqrt(np.abs(np.vecdot(self.steady.T, loads.T)))
 
     def largest_change(self, direct: Array) -> float:
         """How far constant inputs move any output. `direct` (q, c) is what they do at once."""
         q = len(direct)
-        steady = self._watched @ (self.modes.shapes @ self.modes.gains)
+        steady = self._watched @ self.steady
         steady[:q] += direct
         middle = steady @ self.limits.centre
         middle[:q] -= direct[:, -1] * self.limits.centre[-1]  # the outputs at the start
@@ -106,42 +148,91 @@ class Pair:
 
     def margins(self, *, proved: bool = False) -> Array:
         """Only the reference model's margin in each output."""
-        modes = self.modes
         largest = self.limits.largest  # |cⱼ| + rⱼ
-        residual = combined(self.margin.residual, self.values)
-        on_states = residual[:, : self.system.size]
-        on_inputs = residual[:, self.system.size :]
-        curves = self._filtered(
-            Curves(on_states @ modes.shapes, modes.gains, self._rates, on_inputs)
-        )
-        if proved:
-            travelled = variation(curves, self.edges, self.dt, as_vector=True)[0]
-        else:
-            travelled = np.linalg.norm(curves.moves(self.edges), axis=0)
-        largest_residual = travelled.sum(axis=1) @ largest + self.round_off(largest)
-        norms = self.margin.norms_at(self.values)
-        of_outputs = norms[1:] if len(norms) > 1 else norms
-        rungs = len(self.margin.ladder(self.values, self.dt))
-        return of_outputs * np.sqrt(rungs) * largest_residual
+        largest_residual = self._residual_paths(proved) @ largest + self.round_off(largest)
+        gains = self.margin.gains(self.values, self.dt)
+        return (gains[1:] if len(gains) > 1 else gains) * largest_residual
+
+    @cached_property
+    def _watched(self) -> Array:
+        return self.system.watched(self.values)
+
+    @property
+    def _residual(self) -> list[Array]:
+        """The residual's factors on the states and on the inputs."""
+        return np.hsplit(combined(self.margin.residual, self.values), [self.system.size])
+
+    def _scaled(self, gains: Array) -> Array:
+        """The gains of `Σⱼ cⱼ Sⱼ`, and then those of each `rⱼ Sⱼ`."""
+        c = self.limits.centre
+        r = self.limits.radius
+        return np.column_stack([gains @ c, gains[:, r > 0] * r[r > 0]])
+
+
+def _reach(moves: Array, travelled: Array) -> Array:
+    """Bound `|Σⱼ cⱼ Sⱼ(t)| + Σⱼ rⱼ Vⱼ(t)` over all t, from the curves that `_scaled` lists.
+
+    Both arguments have the shape (rows, curves, windows).
+    """
+    # Within a window, |Σⱼ cⱼ Sⱼ| exceeds the mean of its two ends by at most half its path.
+    after = np.cumsum(moves[:, 0], axis=1)
+    before = after - moves[:, 0]
+    within = (np.abs(before) + np.abs(after) + travelled[:, 0]) / 2
+    sum_c_S = np.maximum(np.abs(after), within)
+    sum_r_V = np.cumsum(travelled[:, 1:].sum(axis=1), axis=1)
+    return (sum_c_S + sum_r_V).max(axis=1)
+
+
+class ModalPair(Pair):
+    """A symmetric model, whose responses are sums of real exponentials."""
+
+    @cached_property
+    def modes(self) -> Modes:
+        """The reference model's."""
+        return self.system.modes(self.values)
+
+    @cached_property
+    def edges(self) -> Array:
+        # The modes of a leading block lie between those of the whole.
+        of_filter = [1 / self.low_pass] if self.low_pass else []
+        return edges_for(np.append(self._rates, of_filter), self.dt)
+
+    @cached_property
+    def steady(self) -> Array:
+        return self.modes.shapes @ self.modes.gains
+
+    def faded(self, states: Array) -> Array:
+        shapes = self.modes.shapes
+        amplitudes = shapes.T @ (combined(self.system.stiffness, self.values) @ states)
+        fading = np.exp(-np.outer(self._rates, self.edges))
+        return np.tensordot(shapes, amplitudes[:, :, None] * fading[:, None], 1)
 
     def round_off(self, largest: Array) -> float:
-        """The most that round-off adds to the residual, under inputs up to `largest` (c,)."""
         modes = np.abs(self.modes.gains) @ largest  # a mode is a mean of its input
         values = self.values[:, None]
         state = float(np.linalg.norm(modes))
         products = self.system.products(values, np.sqrt(self.modes.times @ modes**2))
         return float(self.margin.round_off(values, state, largest[:, None], products)[0])
 
+    def beside(self, system: GalerkinModel, margin: EnergyMargin, directions: Array) -> Self:
+        pair = replace(self, system=system, margin=margin)
+        vars(pair)["modes"] = self.modes._replace(shapes=directions.T @ self.modes.shapes)
+        return pair
+
     @cached_property
     def _rates(self) -> Array:
         return self.modes.rates(self.dt)
 
-    @cached_property
-    def _watched(self) -> Array:
-        return self.system.watched(self.values)
+    def _residual_paths(self, proved: bool) -> Array:
+        on_states, on_inputs = self._residual
+        modes = self.modes
+        curves = Curves(on_states @ modes.shapes, modes.gains, self._rates, on_inputs)
+        curves = self._filtered(curves)
+        if proved:
+            return variation(curves, self.edges, self.dt, as_vector=True)[0].sum(axis=1)
+        return np.linalg.norm(curves.moves(self.edges), axis=0).sum(axis=1)
 
     def _distances(self, order: int, proved: bool) -> Array:
-        """The largest distance between the two models, in each watched row."""
         small = self.system.leading(order).modes(self.values)
         rates = np.concatenate([self._rates, small.rates(self.dt)])
         gains = np.concatenate([self.modes.gains, -small.gains])
@@ -151,9 +242,11 @@ class Pair:
             rows = self._watched[some]
             on_modes = np.hstack([rows @ self.modes.shapes, rows[:, :order] @ small.shapes])
             curves = self._filtered(Curves(on_modes, gains, rates))
-            distances[some] = self._reach(
-                Curves(curves.rows, self._scaled(curves.gains), curves.rates), proved
-            )
+            curves = Curves(curves.rows, self._scaled(curves.gains), curves.rates)
+            moves = curves.moves(self.edges)
+            travelled = variation(curves, self.edges, self.dt) if proved else np.abs(moves)
+            round_off = EVALUATION * np.abs(curves.rows) @ np.abs(curves.gains).sum(axis=1)
+            distances[some] = _reach(moves, travelled) + round_off
         return distances
 
     def _filtered(self, curves: Curves) -> Curves:
@@ -162,21 +255,117 @@ class Pair:
             return curves
         return curves.smoothed(self.low_pass, len(self.limits.centre) - 1)
 
-    def _scaled(self, gains: Array) -> Array:
-        """The gains of `Σⱼ cⱼ Sⱼ`, and then those of each `rⱼ Sⱼ`."""
-        c = self.limits.centre
-        r = self.limits.radius
-        return np.column_stack([gains @ c, gains[:, r > 0] * r[r > 0]])
 
-    def _reach(self, curves: Curves, proved: bool) -> Array:
-        """Bound `|Σⱼ cⱼ Sⱼ(t)| + Σⱼ rⱼ Vⱼ(t)` over all t, from the curves that `_scaled` lists."""
-        moves = curves.moves(self.edges)
-        travelled = variation(curves, self.edges, self.dt) if proved else np.abs(moves)
-        # Within a window, |Σⱼ cⱼ Sⱼ| exceeds the mean of its two ends by at most half its path.
-        after = np.cumsum(moves[:, 0], axis=1)
-        before = after - moves[:, 0]
-        within = (np.abs(before) + np.abs(after) + travelled[:, 0]) / 2
-        sum_c_S = np.maximum(np.abs(after), within)
-        sum_r_V = np.cumsum(travelled[:, 1:].sum(axis=1), axis=1)
-        round_off = EVALUATION * np.abs(curves.rows) @ np.abs(curves.gains).sum(axis=1)
-        return (sum_c_S + sum_r_V).max(axis=1) + round_off
+class _Fading(NamedTuple):
+    """The powers A, A², A⁴, … of a step. Each leads through some windows of its own length."""
+
+    powers: list[Array]
+
+    @classmethod
+    def of(cls, step: Array, doublings: int | None = None) -> "_Fading":
+        """As many as are asked for, or else until every state has faded."""
+        powers = [step]
+        while len(powers) < (doublings or _MOST_DOUBLINGS):
+            # After these windows, 2 · _WINDOWS of the last power's lengths have passed.
+            if not doublings and np.linalg.norm(powers[-1]) ** (2 * _WINDOWS) < _FADED:
+                break
+            powers.append(powers[-1] @ powers[-1])
+        return cls(powers)
+
+    @property
+    def leaps(self) -> list[int]:
+        """The number of the power that each window takes."""
+        return [0] * _WINDOWS + [i for i in range(len(self.powers)) for _ in range(_WINDOWS)]
+
+    def faded(self, states: Array) -> Array:
+        """The states (m, k) at the start, after each window, and at infinity: (m, k, T)."""
+        run = [states]
+        for i in self.leaps:
+            run.append(self.powers[i] @ run[-1])
+        return np.stack([*run, 0 * states], axis=2)
+
+
+class FlowPair(Pair):
+    """A model that is not symmetric. It has a worst case only for its time step."""
+
+    @cached_property
+    def edges(self) -> Array:
+        assert self.dt
+        steps = np.cumsum(2.0 ** np.array(self._fading.leaps))
+        return self.dt * np.concatenate([[0], steps, [np.inf]])
+
+    @cached_property
+    def steady(self) -> Array:
+        return self.system.steady(self.values)
+
+    def faded(self, states: Array) -> Array:
+        return self._fading.faded(states)
+
+    def round_off(self, largest: Array) -> float:
+        # The allowance is an estimate in any case, so the sampled paths of the states will do.
+        values = self.values[:, None]
+        energies, lengths = self._state_paths
+        products = self.system.products(values, lengths @ largest)
+        return float(
+            self.margin.round_off(values, energies @ largest, largest[:, None], products)[0]
+        )
+
+    def beside(self, system: GalerkinModel, margin: EnergyMargin, directions: Array) -> Self:
+        return replace(self, system=system, margin=margin)
+
+    @cached_property
+    def _step(self) -> tuple[Array, Array]:
+        assert self.dt
+        return self.system.step(self.values, self.dt)
+
+    @cached_property
+    def _fading(self) -> _Fading:
+        return _Fading.of(self._step[0])
+
+    @cached_property
+    def _moves(self) -> Array:
+        """What the step response of each input does in each window: (m, c, windows)."""
+        return -np.diff(self.faded(self.steady))
+
+    @cached_property
+    def _state_paths(self) -> tuple[Array, Array]:
+        """How far each step response travels, in the norm of K and in that of M."""
+        moves = self._moves
+        forces = np.tensordot(combined(self.system.stiffness, self.values), moves, 1)
+        energies = np.sqrt(np.abs((moves * forces).sum(axis=0)))
+        return energies.sum(axis=1), np.linalg.norm(moves, axis=0).sum(axis=1)
+
+    def _residual_paths(self, proved: bool) -> Array:
+        on_states, on_inputs = self._residual
+        if not proved:
+            moves = np.tensordot(on_states, self._moves, 1)
+            moves[:, :, 0] += on_inputs
+            return np.linalg.norm(moves, axis=0).sum(axis=1)
+        A, B = self._step
+        paths = row_norms((on_states @ B + on_inputs).T)
+        for _, _, factors in lag_windows(A, (A @ B).T, None, 4):
+            paths += np.linalg.norm(np.tensordot(factors, on_states.T, 1), axis=(2, 3)).sum(axis=0)
+        return paths
+
+    def _distances(self, order: int, proved: bool) -> Array:
+        assert self.dt
+        small = self.system.leading(order)
+        A, B = small.step(self.values, self.dt)
+        rows = self._watched
+        if proved:
+            a = block_diag(self._step[0], A)
+            b = np.vstack([self._step[1], -B])
+            both = Distance(a, b, np.hstack([rows, rows[:, :order]]), self.limits, np.zeros(len(a)))
+            return both.largest(self.system.regions, exact=4 * _WINDOWS).upper + both.round_off()
+
+        gaps = self._moves.copy()
+        fading = _Fading.of(A, len(self._fading.powers))
+        gaps[:order] += np.diff(fading.faded(small.steady(self.values)))
+        m, c, windows = gaps.shape
+        gaps = self._scaled(gaps.transpose(0, 2, 1).reshape(-1, c)).reshape(m, windows, -1)
+        distances = np.empty(len(rows))
+        for first in range(0, len(rows), _ROWS_AT_ONCE):
+            some = slice(first, first + _ROWS_AT_ONCE)
+            moves = np.tensordot(rows[some], gaps, 1).transpose(0, 2, 1)
+            distances[some] = _reach(moves, np.abs(moves))
+        return distances

@@ -1,10 +1,11 @@
 """Moving a small model towards the least worst case of its linear outputs.
 
 For inputs within `c ± r`, an output's worst case is about `|Σⱼ cⱼ Σ eⱼ| + Σⱼ rⱼ Σ |eⱼ|`, for the
-impulse responses eⱼ of its error (`worst_case.py`). We sum those over windows of lags, which leaves
-about a hundred terms for each input. The sum of their magnitudes is then minimized by reweighted
-least squares: each term gets the weight 1 / |term|, and one Gauss-Newton step follows. The model is
-in modal form for that, so that its poles move too. Outputs that are worse off gain weight.
+impulse responses eⱼ of its error (`bounds/distance.py`). We sum those over windows of lags, which
+leaves about a hundred terms for each input. The sum of their magnitudes is then minimized by
+reweighted least squares: each term gets the weight 1 / |term|, and one Gauss-Newton step follows.
+The model is in modal form for that, so that its poles move too. Outputs that are worse off gain
+weight.
 """
 
 from dataclasses import replace

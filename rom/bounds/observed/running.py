@@ -44,6 +44,7 @@ class ObservedRun:
         self.start = start
         self.case = case
         self.largest_state = 0.0
+        self.doubts: dict[str, str] = {}
         self.layers = [_Layer(main.small_basis, main.small.readout)]
         base = start.baseline.base
         if base:

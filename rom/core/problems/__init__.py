@@ -32,7 +32,7 @@ from .contract import (
     solver_of,
     steady_states,
 )
-from .labels import Extreme, Field, Geometry, Input, Labels, Parameter, numbered
+from .labels import Extreme, Field, Follows, Geometry, Input, Labels, Parameter, numbered
 from .recorded import RecordedRun, RecordedRuns
 
 __all__ = [
@@ -42,6 +42,7 @@ __all__ = [
     "Extreme",
     "Factor",
     "Field",
+    "Follows",
     "FullProblem",
     "Geometry",
     "Indices",

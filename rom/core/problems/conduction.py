@@ -1,15 +1,21 @@
-"""What `reduce` asks of a problem of pure conduction: products and solves, and never a matrix.
+"""What `reduce` asks of a problem: products and solves, and never a matrix.
 
     M v' = -K(θ) v + B(θ) u,     K(θ) = K₀ + Σ θᵢ Kᵢ,     B(θ) = B₀ + Σ θᵢ Bᵢ.
 
-M is positive definite, and so is K at the low end of the parameters' ranges. Each Kᵢ is
-semidefinite. v has one entry for each node that no boundary condition holds.
+M is symmetric and positive definite. v has one entry for each node that no boundary condition
+holds.
+
+The margin needs a symmetric S(θ) that is positive definite at the low end of the parameters'
+ranges, has semidefinite terms, and lies below the symmetric part of K(θ). Without flow, that is K
+itself. A term of flow may be slightly indefinite on a mesh. S then leaves out its rise from the low
+end, and takes only a share of the low end to make up for that.
 
 Temperatures count from a uniform start T. So u has the problem's p inputs, less T for those that
 are temperatures, and then T itself: c = p + 1 entries. The field on all N nodes is `lift @ u`,
 plus v on the `free` nodes. That is so from the first step on: the start itself is uniform.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Protocol
 
@@ -35,6 +41,8 @@ class Ports:
 
     The linear outputs after a step are `rows(θ) v + direct(θ) u + rate (u - u before) / dt`.
     At the start they are `first(θ) u`, with the u of the first step.
+
+    After the user's outputs come the mean temperatures that losses follow, if any do.
 
     `pins(θ) [v; u; u']` is, for a power, the mean temperature of its region; for an ambient, the
     heat that leaves there; and zero for any other input. Only term 0 of a stiff film reads u'.
@@ -86,14 +94,24 @@ class Conduction(Protocol):
     def is_thermal(self) -> bool:
         """Whether a message may speak of heat."""
 
+    @property
+    def is_symmetric(self) -> bool:
+        """Whether each term of K is, as it is without flow."""
+
     def mass(self, columns: Array) -> Array:
         """Multiply by M."""
 
     def stiffness(self, term: int, columns: Array) -> Array:
         """Multiply by one term of K."""
 
+    def transposed(self, term: int, columns: Array) -> Array:
+        """Multiply by the transpose of one term of K."""
+
+    def solver(self, shift: float, values: Array) -> Callable[[Array], Array]:
+        """Return what multiplies by the inverse of `shift M + K(values)`."""
+
     def factor(self, shift: float, values: Array) -> Factor | None:
-        """Factorize `shift M + K(values)`. None tells that it is not positive definite."""
+        """Factorize `shift M + S(values)`. None tells that it is not positive definite."""
 
     def row_sizes(self, shift: float, values: Array) -> Array:
         """The sum of the magnitudes in each row of `shift M + K(values)`: (n,)."""

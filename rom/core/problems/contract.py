@@ -89,6 +89,10 @@ class FullProblem(Problem, Protocol):
         """D (q, p), or None for zero."""
 
     @property
+    def means(self) -> Array | None:
+        """The rows (f, N) that read the temperatures which inputs follow, or None if none does."""
+
+    @property
     def extremes(self) -> Sequence[Extreme]:
         """The outputs that are a maximum or a minimum. Their rows of C are not read."""
 
@@ -153,7 +157,9 @@ def _no_conduction() -> Conduction:
 
 
 _UNSTATED: dict[str, Any] = {
-    **dict.fromkeys(["initial", "initial_field", "lagged", "feedthrough", "geometry", "recorded"]),
+    **dict.fromkeys(
+        ["initial", "initial_field", "lagged", "means", "feedthrough", "geometry", "recorded"]
+    ),
     **dict.fromkeys(["extremes", "output_units", "temperatures", "parameters", "fields"], ()),
     "temperature_unit": None,
     **dict.fromkeys(["half_step", "finer_mesh"], _no_refinement),
@@ -204,7 +210,7 @@ def steady_states(source: Problem | BlackBox, inputs: Array) -> Array | None:
 
 
 def conduction_of(source: Problem | BlackBox) -> tuple[FullProblem, Conduction]:
-    """A problem with all members, and its equations of pure conduction."""
+    """A problem with all members, and its equations."""
     problem = problem_in(source)
     return cast(FullProblem, problem), problem.conduction() if problem else _no_conduction()
 

@@ -2,11 +2,55 @@
 
 from collections import Counter
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from scipy import sparse
 
 from .checks import Array, Indices
+
+
+@dataclass(frozen=True)
+class Follows:
+    """A factor on a power that depends on the mean temperature of the power's own region.
+
+    It runs along straight lines between the points, and along the outer ones beyond them.
+    """
+
+    at: tuple[float, ...]  # two or more temperatures, rising
+    factor: tuple[float, ...]
+
+    @cached_property
+    def lines(self) -> Array:
+        """The intercept and the slope of each line: (points - 1, 2)."""
+        slopes = np.diff(self.factor) / np.diff(self.at)
+        return np.column_stack([np.array(self.factor[:-1]) - slopes * self.at[:-1], slopes])
+
+    @property
+    def steepest(self) -> float:
+        """The largest magnitude of a slope."""
+        return float(np.abs(self.lines[:, 1]).max())
+
+    @property
+    def covered(self) -> tuple[float, float]:
+        """The temperatures that count as within the points. A model may just overshoot an end."""
+        spare = 0.01 * (self.at[-1] - self.at[0])
+        return self.at[0] - spare, self.at[-1] + spare
+
+    @property
+    def factor_range(self) -> tuple[float, float]:
+        """The lowest and the highest factor at those temperatures."""
+        factors = [*self.factor, *self.of(np.array(self.covered))]
+        return float(min(factors)), float(max(factors))
+
+    def line_at(self, temperatures: Array | float) -> Array:
+        """The intercept and the slope (…, 2) of the line that holds at each temperature."""
+        return self.lines[np.searchsorted(self.at[1:-1], temperatures, side="right")]
+
+    def of(self, temperatures: Array) -> Array:
+        """The factor at each temperature."""
+        lines = self.line_at(temperatures)
+        return lines[..., 0] + lines[..., 1] * temperatures
 
 
 @dataclass(frozen=True)
@@ -19,6 +63,7 @@ class Input:
     unit: str | None = None
     is_level: bool = False  # a value of the field itself, such as an ambient temperature
     at_end: bool = False  # sampled at the end of each step, whatever the scheme
+    follows: Follows | None = None  # of a power
 
 
 @dataclass(frozen=True)
@@ -115,6 +160,11 @@ class Labels:
         return tuple(each.name for each in self.inputs)
 
     @property
+    def real_losses(self) -> tuple[str, ...]:
+        """The name of the result that holds each power that follows, times its factor."""
+        return tuple(f"{each.name}_real" for each in self.inputs if each.follows)
+
+    @property
     def error_units(self) -> tuple[str | None, ...]:
         """The unit of each output's error, where it is known."""
         return tuple("K" if i in self.temperatures else x for i, x in enumerate(self.output_units))
@@ -136,6 +186,7 @@ class Labels:
             details = [_with_unit(each.name, each.unit)]
             details += [f"from {each.range[0]:g} to {each.range[1]:g}"] if each.range else []
             details += [] if each.default is None else [f"by default {each.default:g}"]
+            details += ["times a factor that follows its temperature"] if each.follows else []
             facts.append(("input" if each in self.inputs else "parameter", ", ".join(details)))
         facts += [("parameter", f"{name}, fixed at {value:g}") for name, value in self.fixed]
         return facts + [("output", x) for x in map(_with_unit, self.outputs, self.output_units)]
@@ -143,7 +194,7 @@ class Labels:
     def result_columns(self) -> list[str]:
         """The header of a table of results."""
         pairs = [column for name in self.outputs for column in (name, f"{name}_error")]
-        columns = ["t", *pairs, "state_error_lower", "state_error_upper"]
+        columns = ["t", *pairs, *self.real_losses, "state_error_lower", "state_error_upper"]
         for column, amount in Counter(columns).items():
             if amount > 1:
                 raise ValueError(f"two columns of results would be {column!r}: rename that output")

@@ -7,6 +7,9 @@ A matrix that depends on the parameters has a term 0, and then one term for each
   outputs and a circuit's pins (`bounds/energy/parts.py`).
 - `takes_any_start`: 0 if the only uniform start is zero. Before version 4, `lift` told that.
 - `margin.*`: its residual, and the constants of `bounds/energy/margin.py`.
+- `is_symmetric`: whether K is, as it is without flow.
+- `loop.*`: the constants of `bounds/energy/loop.py`, if losses follow the temperature. Their mean
+  temperatures are then further outputs, after the user's.
 - `promise.*`: what the searches for the guarantee found, if there is one.
 """
 
@@ -14,7 +17,8 @@ from typing import Any
 
 import numpy as np
 
-from rom.bounds.energy import EnergyCertificate, EnergyMargin, GalerkinModel, Parts, Promise
+from rom.bounds.energy import EnergyCertificate, EnergyMargin, GalerkinModel, Loop, Parts, Promise
+from rom.core.problems import Labels
 
 from .sections import Head, Section, within
 
@@ -44,10 +48,17 @@ def energy_arrays(certificate: EnergyCertificate) -> dict[str, Any]:
         "margin.fastest": margin.fastest,
         "margin.conditions": margin.conditions,
         "margin.input_sizes": margin.input_sizes,
+        "is_symmetric": np.array(float(system.is_symmetric)),
     }
+    if parts.loop:
+        loop = {"sizes": parts.loop.sizes, "resistances": parts.loop.resistances}
+        loop |= {"shifts": parts.loop.shifts, "shifted": parts.loop.shifted}
+        arrays |= within("loop.", loop)
     for promise in certificate.promises:
         found = {"error": promise.error, "changing": promise.changing, "values": promise.values}
         found |= {"rows": promise.rows, "relative_error": np.array(promise.relative_error)}
+        if promise.responses is not None:
+            found["responses"] = promise.responses
         arrays |= within("promise.", found)
     return arrays
 
@@ -59,7 +70,9 @@ def read_energy(head: Head, file: Section) -> EnergyCertificate:
     m = head.report.reference_order
     d = len(labels.parameters)
     c = len(labels.inputs) + 1
-    q = len(labels.outputs)
+    f = len(labels.real_losses)
+    q = len(labels.outputs) + f
+    is_symmetric = not file.has("is_symmetric") or bool(file.size("is_symmetric"))
     if not 0 < head.report.order <= m:
         raise ValueError("its order is out of range")
     basis = file.signed("basis", n, m)
@@ -70,6 +83,7 @@ def read_energy(head: Head, file: Section) -> EnergyCertificate:
         rows=file.signed("rows", d + 1, q, m),
         nodes=basis[nodes] * (nodes >= 0)[:, None] if q else basis,
         extremes=head.extremes,
+        is_symmetric=is_symmetric,
     )
     part = file.within("margin.")
     anchors = part.signed("anchors", None, d)
@@ -82,6 +96,7 @@ def read_energy(head: Head, file: Section) -> EnergyCertificate:
         fastest=part.size("fastest"),
         conditions=part.sizes("conditions", len(anchors)),
         input_sizes=part.sizes("input_sizes", c),
+        is_modal=is_symmetric and not f,
     )
     direct, first = (file.signed(name, d + 1, q, c) for name in ("direct", "first"))
     lift = file.signed("lift", n, c)
@@ -93,7 +108,10 @@ def read_energy(head: Head, file: Section) -> EnergyCertificate:
         raise ValueError("its pins have the wrong shape")
     is_stated = file.has("takes_any_start")
     takes_any_start = bool(file.size("takes_any_start") if is_stated else lift[:, -1].all())
-    parts = Parts(system, margin, basis, lift, nodes, direct, rate, first, pins, takes_any_start)
+    loop = _loop(labels, file.within("loop.")) if f else None
+    parts = Parts(
+        system, margin, basis, lift, nodes, direct, rate, first, pins, takes_any_start, loop
+    )
     part = file.within("promise.")
     if not part.has("error"):
         return EnergyCertificate(parts, head.report.order)
@@ -103,5 +121,20 @@ def read_energy(head: Head, file: Section) -> EnergyCertificate:
         values=part.signed("values", q or 1, d),
         rows=part.indices("rows", 0, q + len(nodes)),
         relative_error=part.size("relative_error"),
+        responses=part.sizes("responses", q, f) if f else None,
     )
     return EnergyCertificate(parts, head.report.order, [promise])
+
+
+def _loop(labels: Labels, file: Section) -> Loop:
+    laws = {j: each.follows for j, each in enumerate(labels.inputs) if each.follows}
+    f = len(laws)
+    shifts = file.sizes("shifts", None)
+    return Loop(
+        columns=np.array(list(laws)),
+        laws=tuple(laws.values()),
+        sizes=file.signed("sizes", f),
+        resistances=file.signed("resistances", None, f, f),
+        shifts=shifts,
+        shifted=file.signed("shifted", len(shifts), f, f),
+    )

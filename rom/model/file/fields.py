@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import sparse
 
-from rom.core.problems import Field, Geometry, Input, Labels, Parameter, positive
+from rom.core.problems import Field, Follows, Geometry, Input, Labels, Parameter, positive
 
 from ..report import Evidence, Report, Route
 
@@ -73,6 +73,7 @@ def label_fields(labels: Labels) -> dict[str, Any]:
             "unit": each.unit,
             "is_level": each.is_level,
             "at_end": each.at_end,
+            "follows": each.follows and {"at": each.follows.at, "factor": each.follows.factor},
         }
         for each in labels.inputs
     ]
@@ -128,6 +129,7 @@ def report_from(facts: Mapping[str, Any]) -> Report:
 
 
 def _input(fields: Mapping[str, Any]) -> Input:
+    law = fields.get("follows")
     return Input(
         name=fields["name"],
         default=fields["default"],
@@ -135,6 +137,7 @@ def _input(fields: Mapping[str, Any]) -> Input:
         unit=fields["unit"],
         is_level=fields["is_level"],
         at_end=fields["at_end"],
+        follows=law and Follows(tuple(law["at"]), tuple(law["factor"])),
     )
 
 

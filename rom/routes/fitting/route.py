@@ -12,12 +12,13 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from rom.bounds.observed import Frame, ObservedCertificate, Reduction, Run, drift_error
-from rom.core.problems import Problem, recorded_runs
+from rom.core.problems import Problem, is_problem, recorded_runs
 from rom.core.progress import Progress
 from rom.core.queries import CertificationError
 from rom.core.ranges import Ranges, range_array
 from rom.model import Evidence, Inputs, Model, Report
 
+from ..description import describe, refuse_feedback
 from ..recording import Recording, Runs, Survey, node_blocks, runs_of, runs_on_grid, survey
 from ..selection import (
     Goal,
@@ -183,6 +184,8 @@ def _runs_in(recording: Recording | Problem) -> Runs:
         return runs_of(recording)
     files = recorded_runs(recording)
     if files is None:
+        if is_problem(recording):
+            refuse_feedback(describe(recording).labels)
         raise ValueError(
             f"fit takes a Recording or a recorded problem, not a {type(recording).__name__}. "
             "To run a solver for its step responses, pass rom.record(problem)"

@@ -29,7 +29,7 @@ from rom.core.problems import (
 from rom.core.progress import Progress
 from rom.core.queries import pieces
 
-from ..description import Description, describe
+from ..description import Description, describe, refuse_feedback
 from ..querying import Cache, Solver, check_executor
 from .recording import Recording, recording_of
 from .resolution import ROUND_OFF, resolution_of
@@ -121,6 +121,7 @@ def _stepped(
 ) -> Runs:
     """Run the solver for the step responses, the rest run and the check."""
     problem = describe(box)
+    refuse_feedback(problem.labels)
     p = len(problem.labels.inputs)
     if not p:
         raise ValueError("the solver has no inputs, so it has no step responses")

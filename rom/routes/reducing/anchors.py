@@ -98,6 +98,7 @@ def anchor(
         fastest=body.fastest_rate(box.high),
         conditions=np.array(conditions),
         input_sizes=np.sqrt(sizes.sum()) * lifts + drift / ROUND_OFF / np.sqrt(min(conditions)),
+        is_modal=body.is_symmetric and len(outputs.rows) == body.ports.rows.shape[1],
     )
     sketch = lowest.colour(rng.standard_normal((len(sizes), _SKETCH))) / np.sqrt(_SKETCH)
     return Anchored(margin, lowest, sketch)

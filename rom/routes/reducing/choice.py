@@ -12,7 +12,7 @@ from rom.core.problems import Array
 def step_snapshots(pair: Pair) -> Array:
     """What the step responses do in each window of time, (m, k), at the sizes of the inputs."""
     limits = pair.limits
-    gains = pair.modes.gains
+    gains = pair.steady
     is_varied = limits.radius > 0
     of_centre = gains @ limits.centre / np.sqrt(len(limits.centre))
     return _moves(
@@ -22,14 +22,12 @@ def step_snapshots(pair: Pair) -> Array:
 
 def jump_snapshots(pair: Pair, before: Pair) -> Array:
     """The same for a jump to this pair's parameters, from the steady states at those `before`."""
-    return _moves(pair, (pair.start_from(before) - pair.modes.gains) * pair.limits.largest)
+    return _moves(pair, (before.steady - pair.steady) * pair.limits.largest)
 
 
-def _moves(pair: Pair, amplitudes: Array) -> Array:
-    """How the states move in each window, while modes with these `amplitudes` (m, k) fade."""
-    modes = pair.modes
-    fading = np.diff(np.exp(-np.outer(modes.rates(pair.dt), pair.edges)))
-    return modes.shapes @ (amplitudes[:, :, None] * fading[:, None, :]).reshape(len(fading), -1)
+def _moves(pair: Pair, states: Array) -> Array:
+    """How `states` (m, k) move in each window, while they fade."""
+    return np.diff(pair.faded(states)).reshape(len(states), -1)
 
 
 def history_snapshots(system: GalerkinModel, history: History, dt: float) -> Array:
@@ -52,7 +50,8 @@ def sorted_directions(pairs: Sequence[Pair], factor: Array) -> Array:
     system = pairs[0].system
     middle = np.median([pair.values for pair in pairs], axis=0)
     # Without its first row and column, the Cholesky factor measures what a uniform field leaves.
-    root = np.linalg.cholesky(combined(system.stiffness, middle)).T[1:, 1:]
+    stiffness = combined(system.stiffness, middle)
+    root = np.linalg.cholesky((stiffness + stiffness.T) / 2).T[1:, 1:]
     directions = np.eye(system.size)
     if system.size > 1:
         pod = np.linalg.svd(root @ factor[:, 1:].T)[0]

@@ -13,7 +13,7 @@ from typing import NamedTuple
 import numpy as np
 
 from rom.bounds import Limits
-from rom.bounds.energy import Box, Pair, combined, weights
+from rom.bounds.energy import Box, Pair, combined, pair_at, weights
 from rom.core.problems import Array, Labels
 from rom.core.progress import Progress
 from rom.export.impedance import memory, powers_of
@@ -113,7 +113,7 @@ def grow_for_impedances(space: Space, labels: Labels, bar: Progress) -> None:
     That is asked only at the parameters' defaults, which keeps it cheap.
     """
     powers = powers_of(labels, space.body.ports.pins)
-    if not powers or not labels.temperatures:
+    if not (powers and labels.temperatures and space.body.is_symmetric):
         return
     case = _Case(np.array([each.default for each in labels.parameters]), None)
 
@@ -147,9 +147,14 @@ def _serve_all(
 def _serve(space: Space, case: _Case, need: _Need, need_of: Callable[[_Case], _Need]) -> _Need:
     """Add vectors for the time at which the residual is largest. Return the need that is left."""
     time = need.worst_time
-    factor = definite(space.body, 1 / time, case.values)
+    body = space.body
+    solve = (
+        definite(body, 1 / time, case.values).solve
+        if body.is_symmetric
+        else body.solver(1 / time, case.values)
+    )
     for _ in range(_SOLVES_FOR_EACH):
-        space.add(factor.solve(space.residuals(case.values, need.largest_near(time))))
+        space.add(solve(space.residuals(case.values, need.largest_near(time))))
         need = need_of(case)
         if need.excess <= 1 or abs(np.log(need.worst_time / time)) > 2 * np.log(_NEAR):
             break
@@ -158,7 +163,7 @@ def _serve(space: Space, case: _Case, need: _Need, need_of: Callable[[_Case], _N
 
 def _need(space: Space, case: _Case, limits: Limits, dt: float, allowed: Allowed) -> _Need:
     """Judge a case by each kind of run, and return the worst."""
-    pair = Pair(space.system, space.estimated_margin(), case.values, limits, dt)
+    pair = pair_at(space.system, space.estimated_margin(), case.values, limits, dt)
     sizes = _input_sizes(pair)
     room = allowed(pair)
     needs = [_of_steps(pair, sizes, room)]
@@ -170,7 +175,7 @@ def _need(space: Space, case: _Case, limits: Limits, dt: float, allowed: Allowed
 
 def _input_sizes(pair: Pair) -> Array:
     """How large each input gets. One that the guarantee holds at rest counts a little, for runs."""
-    effects = np.linalg.norm(pair.modes.gains, axis=0)
+    effects = pair.effects
     largest = pair.limits.largest
     round_off = np.array([pair.round_off(unit) for unit in np.eye(len(effects))])
     is_idle = effects <= np.maximum(1e-8 * effects.max(), 1e3 * round_off)
@@ -180,9 +185,8 @@ def _input_sizes(pair: Pair) -> Array:
 
 def _of_steps(pair: Pair, sizes: Array, room: Array) -> _Need:
     """A step on each input. The guarantee's margin is the length of their residuals' paths."""
-    rungs = len(pair.margin.ladder(pair.values, pair.dt))
-    scale = (pair.margin.norms_at(pair.values)[-len(room) :] / room).max() * np.sqrt(rungs)
-    need = _runs(pair, 0 * pair.modes.gains, sizes, scale)
+    scale = (pair.margin.gains(pair.values, pair.dt)[-len(room) :] / room).max()
+    need = _runs(pair, 0 * pair.steady, sizes, scale)
     path = np.linalg.norm(np.diff(need.residuals, prepend=0), axis=0).sum()
     return need._replace(excess=path / max(1, scale * pair.round_off(sizes)))
 
@@ -195,7 +199,7 @@ def _of_a_jump(pair: Pair, before: Pair, sizes: Array, room: Array) -> _Need:
     norms = (np.abs(weights(pair.values)) @ margin.step_norms)[-len(room) :]
     scale = (norms / room).max() / np.sqrt(rate)
     shares = np.minimum(np.diff(times, prepend=0) * rate, 0.5)
-    need = _runs(pair, pair.start_from(before), sizes, scale * np.sqrt(shares))
+    need = _runs(pair, before.steady, sizes, scale * np.sqrt(shares))
     squares = np.linalg.norm(need.residuals, axis=0).sum(axis=0) ** 2
     largest = np.sqrt(max(squares[times * rate < 3].sum(), squares[-1] / shares[-1]))
     return need._replace(excess=largest / max(1, scale * pair.round_off(sizes)))
@@ -230,14 +234,10 @@ def _of_impedances(space: Space, values: Array, powers: list[int], labels: Label
 
 
 def _runs(pair: Pair, start: Array, sizes: Array, scale: Array | float) -> _Need:
-    """Hold each input at its size, from a `start` (m, c) in the modes; `scale` may vary in time."""
-    modes = pair.modes
+    """Hold each input at its size, from a `start` (m, c); `scale` may vary in time."""
     times = pair.edges[1:-1]
-    fading = np.exp(-np.outer(modes.rates(pair.dt), times))[:, None]
-    states = modes.gains[:, :, None] + (start - modes.gains)[:, :, None] * fading
+    states = pair.steady[:, :, None] + pair.faded(start - pair.steady)[:, :, 1:-1]
     inputs = np.eye(len(sizes))[:, :, None].repeat(len(times), axis=2)
-    coordinates = (
-        np.vstack([np.tensordot(modes.shapes, states, 1), inputs]) * sizes[:, None] * scale
-    )
+    coordinates = np.vstack([states, inputs]) * sizes[:, None] * scale
     residuals = np.tensordot(combined(pair.margin.residual, pair.values), coordinates, 1)
     return _Need(0.0, times, coordinates, residuals)

@@ -1,10 +1,11 @@
-"""From the equations of pure conduction to a certified network."""
+"""From the equations of a body to a certified network."""
 
 from __future__ import annotations
 
 import warnings
 from contextlib import suppress
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -12,7 +13,10 @@ from rom.bounds import Limits
 from rom.bounds.energy import (
     Box,
     EnergyCertificate,
+    EnergyMargin,
+    GalerkinModel,
     History,
+    Loop,
     Pair,
     Parts,
     Promise,
@@ -20,7 +24,9 @@ from rom.bounds.energy import (
     allowance_for,
     box_of,
     certify,
+    closed,
     histories,
+    largest_responses,
     limits_of,
     with_changing,
 )
@@ -30,13 +36,14 @@ from rom.core.progress import Progress
 from rom.core.queries import CertificationError
 from rom.core.ranges import Ranges, has_ranges, narrowed, with_ranges
 from rom.core.text import plainly_rounded_up, spaced
-from rom.model import Evidence, Network, Report, metadata_of
+from rom.model import Evidence, Network, Report, metadata_of, of_runaway
 
 from ..description import describe
 from ..selection import Goal, MaxError, out_of_reach, request
 from .anchors import FAILURE_PROBABILITY, anchor
 from .choice import lowest_order
 from .enrichment import grow, grow_at, grow_for_impedances
+from .feedback import leaving_room, measure_loop, reaching_runaway
 from .space import Space
 from .task import DEFAULT_TOL, Task
 
@@ -48,6 +55,8 @@ _SMALLEST_SHARE = 1e-4  # of the largest error: a smaller one need not be bounde
 _MOST_ROUNDS = 4
 _MOST_SEARCHES = 3
 _MOST_CORNERS = 16
+_FIRST_TOL = 0.01  # of the rough model that tells what a loop adds to the error
+_ROOMS = (1.01, 1.005, 1.015)  # on the responses that the goal is planned with, try by try
 _FAR_WORSE = 3.0  # the factor by which jumps must raise an error, for a warning
 
 
@@ -62,14 +71,15 @@ def reduce(
     seed: int = 0,
     progress: bool = False,
 ) -> Network:
-    """Reduce a problem of pure conduction to one small model for all values of its parameters.
+    """Reduce a problem to one small model for all values of its parameters.
 
     Give at most one of `max_error`, `tol` and `order`.
 
     Parameters
     ----------
     problem : problem
-        A mesh or symmetric matrices, with backward Euler. It need not have parameters.
+        A mesh, forms or matrices, with backward Euler. It may have parameters, flow, and losses
+        that follow the temperature.
     max_error : float or mapping by output, optional
         Take the smallest model whose guarantee is at most this, in each output's unit, with
         constant parameters and with changing ones. The worst of both are found by searches.
@@ -93,9 +103,9 @@ def reduce(
     Raises
     ------
     ValueError
-        If the problem is not one of pure conduction, or if nothing cools it.
+        If nothing cools the problem, or if its mass matrix is not symmetric and definite.
     CertificationError
-        If the goal cannot be met. The message says what can.
+        If the goal cannot be met, or losses can run away. The message says what can be had.
 
     Examples
     --------
@@ -132,33 +142,25 @@ def reduce(
     rng = np.random.default_rng(count(seed, "seed", least=0))
     outputs = described.outputs.for_a_guarantee()
     box = box_of(labels)
-    limits = _limits(labels, body.ports.loads)
-    task = Task(goal, box, limits, problem.dt, body.ports.direct, _samples(box, rng))
-
     with Progress("factorizing", show=progress) as bar:
-        space = Space(body, outputs, anchor(body, outputs, box, problem.dt, rng, bar))
-        bar.begin("growing the reference model", unit="vectors")
-        _grow_enough(space, task, rng, bar)
-        grow_for_impedances(space, labels, bar)
-        for searches in range(1, _MOST_SEARCHES + 1):
-            bar.begin("measuring its residual")
-            parts, likely = _sorted_parts(space, task, outputs.nodes)
-            stiffest = body.stiffest(box.high)
-            chosen, promise = _certified_order(parts, task, likely, labels, seed, bar, stiffest)
-            is_last = searches == _MOST_SEARCHES
-            if is_last or not _grow_where_loose(space, task, parts, chosen, promise, bar):
-                break
-        if box.changes.any() and not task.covers_jumps:
-            bar.begin("searching the worst changes of the parameters")
-            found = histories(parts.system, chosen, limits, box, task.dt, promise)
-            promise = with_changing(promise, found, parts.system, parts.margin, limits, task.dt)
+        samples = _samples(box, rng)
+        anchored = anchor(body, outputs, box, problem.dt, rng, bar)
+        loop = measure_loop(body, labels, anchored.margin, problem.dt)
+        limits = _limits(loop.opened(labels) if loop else labels, body.ports.loads)
+        task = Task(goal, box, limits, problem.dt, body.ports.direct, samples)
+        work = _Work(Space(body, outputs, anchored), loop, labels, outputs.nodes, seed, rng, bar)
+        parts, chosen, promise = _closed_loop(work, task) if loop else _open_loop(work, task)
     if goal.max_error is None and not goal.order:
         _warn_of_jumps(promise, labels, box)
 
+    notes = []
+    if loop and has_ranges(labels):
+        weakest = parts.margin.shares(box.low[:, None])[:, 0]
+        notes.append(of_runaway(loop.runaway(with_ranges(labels, None), weakest)))
     report = Report(
         n_states=described.n_states,
         order=chosen,
-        reference_order=space.size,
+        reference_order=parts.system.size,
         horizon=problem.steps,
         certified_error=promise.relative_error,
         failure_probability=FAILURE_PROBABILITY,
@@ -166,13 +168,87 @@ def reduce(
         runs=0,
         noise=0.0,
         stable=True,
-        _evidence=Evidence("reduce"),
+        _evidence=Evidence("reduce", tuple(notes)),
     )
-    is_own = has_ranges(labels) and np.array_equal(
-        limits[:2], limits_of(with_ranges(labels, None))[:2]
-    )
+    is_own = False
+    if has_ranges(labels):
+        own = with_ranges(labels, None)
+        is_own = np.array_equal(limits[:2], limits_of(loop.opened(own) if loop else own)[:2])
     certificate = EnergyCertificate(parts, chosen, [promise] if is_own else [])
     return Network(report, labels, metadata_of(labels), certificate)
+
+
+class _Work(NamedTuple):
+    """What all steps of `reduce` share."""
+
+    space: Space
+    loop: Loop | None
+    labels: Labels
+    nodes: Indices  # of the extremes
+    seed: int
+    rng: np.random.Generator
+    bar: Progress
+
+
+def _open_loop(work: _Work, task: Task) -> tuple[Parts, int, Promise]:
+    """Grow the reference model, and find the lowest order that meets the goal."""
+    space = work.space
+    bar = work.bar
+    box = task.box
+    bar.begin("growing the reference model", unit="vectors")
+    _grow_enough(space, task, work.rng, bar)
+    grow_for_impedances(space, work.labels, bar)
+    for searches in range(1, _MOST_SEARCHES + 1):
+        bar.begin("measuring its residual")
+        directions, pairs, likely = task.sorted(space.system, space.margin())
+        parts = _parts(work, pairs[0].system, pairs[0].margin, directions)
+        stiffest = space.body.stiffest(box.high)
+        chosen, promise = _certified_order(
+            parts, task, likely, work.labels, work.seed, bar, stiffest
+        )
+        is_last = searches == _MOST_SEARCHES
+        if is_last or not _grow_where_loose(space, task, parts, chosen, promise, bar):
+            break
+    if box.changes.any() and not task.covers_jumps:
+        bar.begin("searching the worst changes of the parameters")
+        found = histories(parts.system, chosen, task.limits, box, task.dt, promise)
+        promise = with_changing(promise, found, parts.system, parts.margin, task.limits, task.dt)
+    return parts, chosen, promise
+
+
+def _closed_loop(work: _Work, task: Task) -> tuple[Parts, int, Promise]:
+    """The same, with room in the goal for what the loop adds. A rough model tells how much."""
+    loop = work.loop
+    assert loop
+    space = work.space
+    goal = task.goal
+    if not has_ranges(work.labels):  # then there is no guarantee, and tol is that of the open loop
+        return _open_loop(work, task)
+    labels = with_ranges(work.labels, None)
+    rough = replace(task, goal=replace(goal, max_error=None, tol=_FIRST_TOL))
+    work.bar.begin("growing the reference model", unit="vectors")
+    grow(space, task.box, task.limits, task.dt, rough.allowed, work.rng, work.bar)
+    parts = _parts(work, space.system, space.estimated_margin(), np.eye(space.size))
+    responses = largest_responses(parts, task.box, task.dt, proved=False)
+    for room in _ROOMS:
+        feedback = loop.feedback(labels, room * responses)
+        if not np.isfinite(feedback).all():
+            break
+        parts, chosen, promise = _open_loop(work, replace(task, goal=leaving_room(goal, feedback)))
+        responses = largest_responses(parts, task.box, task.dt, proved=True)
+        promise = promise._replace(responses=responses)
+        error, changing = closed(promise, loop, labels)
+        magnified = error.max() / promise.error.max() if promise.error.any() else 1.0
+        promise = promise._replace(relative_error=magnified * promise.relative_error)
+        allowed = np.inf if goal.max_error is None else goal.max_error
+        if (
+            (changing <= allowed).all()
+            and promise.relative_error <= goal.tol
+            and magnified < np.inf
+        ):
+            return parts, chosen, promise
+    gains = np.abs(np.linalg.eigvals(loop.gains(labels, responses)[len(labels.outputs) :]))
+    raise reaching_runaway(labels, 1 / (room * gains.max()))
 
 
 def _limits(labels: Labels, loads: Array) -> Limits:
@@ -230,23 +306,23 @@ def _grow_enough(space: Space, task: Task, rng: np.random.Generator, bar: Progre
         space.add(rng.standard_normal((space.vectors.shape[1], missing)))
 
 
-def _sorted_parts(space: Space, task: Task, nodes: Indices) -> tuple[Parts, int]:
-    """The reference model with its true margin, sorted; and an order that about meets the goal."""
+def _parts(work: _Work, system: GalerkinModel, margin: EnergyMargin, directions: Array) -> Parts:
+    """The numbers of a network, for a reference model on the basis `U directions`."""
+    space = work.space
     ports = space.body.ports
-    directions, pairs, likely = task.sorted(space.system, space.margin())
-    parts = Parts(
-        system=pairs[0].system,
-        margin=pairs[0].margin,
+    return Parts(
+        system=system,
+        margin=margin,
         basis=space.basis() @ directions,
         lift=ports.lift,
-        nodes=nodes,
+        nodes=work.nodes,
         direct=ports.direct,
         rate=ports.rate,
         first=ports.first,
         pins=space.pins(directions),
         takes_any_start=ports.takes_any_start,
+        loop=work.loop,
     )
-    return parts, likely
 
 
 def _certified_order(
@@ -303,7 +379,8 @@ def _certified_order(
             if is_met:
                 return order, promise
             if order == system.size:
-                reason = out_of_reach(goal, reached, labels)
+                names = labels.outputs + labels.real_losses  # the means go by their powers
+                reason = out_of_reach(goal, reached, replace(labels, outputs=names))
                 limit = f"round-off in the equations, whose stiffest term is {stiffest}"
                 raise CertificationError(f"{reason}. The limit is {limit}.")
         order = lowest_order(withstands, order + 1, system.size)
@@ -311,10 +388,11 @@ def _certified_order(
 
 def _warn_of_jumps(promise: Promise, labels: Labels, box: Box) -> None:
     """`tol` refers to constant parameters. Say so, if changing ones are far worse."""
-    is_far_worse = promise.changing > _FAR_WORSE * promise.error
+    q = len(labels.outputs) or 1
+    is_far_worse = (promise.changing > _FAR_WORSE * promise.error)[:q]
     if not is_far_worse.any():
         return
-    worst = int(np.where(is_far_worse, promise.changing, 0).argmax())
+    worst = int(np.where(is_far_worse, promise.changing[:q], 0).argmax())
     name = labels.outputs[worst] if labels.outputs else "a node"
     unit = spaced(labels.error_units[worst]) if labels.outputs else ""
     moving = " or ".join(

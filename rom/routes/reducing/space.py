@@ -55,10 +55,15 @@ class Space:
         self.vectors = np.vstack([self.vectors, new.T])
         images = [body.stiffness(i, new) for i in range(len(self._stiffness))]
         stiffness = np.pad(self._stiffness, ((0, 0), (0, new.shape[1]), (0, new.shape[1])))
-        for term, image in zip(stiffness, images, strict=True):
+        for i, (term, image) in enumerate(zip(stiffness, images, strict=True)):
             term[:, old:] = self.vectors @ image
-            term[old:, :old] = term[:old, old:].T
-        self._stiffness = (stiffness + stiffness.transpose(0, 2, 1)) / 2
+            if body.is_symmetric:
+                term[old:, :old] = term[:old, old:].T
+            else:
+                term[old:, :old] = (self.vectors[:old] @ body.transposed(i, new)).T
+        if body.is_symmetric:
+            stiffness = (stiffness + stiffness.transpose(0, 2, 1)) / 2
+        self._stiffness = stiffness
         sketched = self._anchored.sketch.T @ np.array([*images, body.mass(new)])
         self._sketched = np.concatenate([self._sketched, sketched], axis=2)
         self.system = self._system()
@@ -129,4 +134,6 @@ class Space:
         nodes = self.vectors.T[members] * (members >= 0)[:, None]
         loads = self.vectors @ ports.loads
         rows = ports.rows @ self.vectors.T
-        return GalerkinModel(self._stiffness, loads, rows, nodes, outputs.extremes)
+        return GalerkinModel(
+            self._stiffness, loads, rows, nodes, outputs.extremes, self.body.is_symmetric
+        )

@@ -18,6 +18,7 @@ from rom.bounds.energy import (
     allowance_for,
     combined,
     distances_near,
+    pair_at,
     rough_histories,
 )
 from rom.core.numerics import triangle
@@ -71,7 +72,7 @@ class Task:
 
     def pairs(self, system: GalerkinModel, margin: EnergyMargin) -> list[Pair]:
         """The reference model at each sample."""
-        return [Pair(system, margin, values, self.limits, self.dt) for values in self.samples]
+        return [pair_at(system, margin, values, self.limits, self.dt) for values in self.samples]
 
     def allowed(self, pair: Pair) -> Array:
         """The error that each output may have at these parameters. An order starts from `tol`."""
