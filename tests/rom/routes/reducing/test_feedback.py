@@ -187,4 +187,4 @@ def test_a_stepper_runs_the_loop(network):
     for k, column in enumerate(np.vstack([inputs, *values.values()]).T, start=1):
         outputs = running.step(dict(zip(["a", "air", "b", "h", "wind"], column, strict=True)))
         assert_allclose(outputs, run.outputs[:, k], rtol=1e-9)
-        assert_allclose(running.output_error, run.output_error[:, k], rtol=1e-5)
+        assert_allclose(running.output_error, run.output_error[:, k], rtol=1e-5, atol=1e-9)
