@@ -106,6 +106,10 @@ class Pair(ABC):
     def _distances(self, order: int, proved: bool) -> Array:
         """The largest distance between the two models, in each watched row."""
 
+    def step_responses(self) -> Array:
+        """The states (m, c, T) at the `edges`, after a unit step on each input."""
+        return self.steady[:, :, None] - self.faded(self.steady)
+
     def within(self, limits: Limits) -> Self:
         """The same for other inputs. It keeps what does not depend on them."""
         pair = replace(self, limits=limits)
@@ -301,6 +305,9 @@ class FlowPair(Pair):
     def faded(self, states: Array) -> Array:
         return self._fading.faded(states)
 
+    def step_responses(self) -> Array:
+        return np.cumsum(np.pad(self._moves, ((0, 0), (0, 0), (1, 0))), axis=2)
+
     def round_off(self, largest: Array) -> float:
         # The allowance is an estimate in any case, so the sampled paths of the states will do.
         values = self.values[:, None]
@@ -311,7 +318,14 @@ class FlowPair(Pair):
         )
 
     def beside(self, system: GalerkinModel, margin: EnergyMargin, directions: Array) -> Self:
-        return replace(self, system=system, margin=margin)
+        pair = replace(self, system=system, margin=margin)
+        vars(pair).update(
+            edges=self.edges,
+            steady=directions.T @ self.steady,
+            _moves=np.tensordot(directions.T, self._moves, 1),
+            _state_paths=self._state_paths,
+        )
+        return pair
 
     @cached_property
     def _step(self) -> tuple[Array, Array]:
@@ -359,9 +373,9 @@ class FlowPair(Pair):
             return both.largest(self.system.regions, exact=4 * _WINDOWS).upper + both.round_off()
 
         gaps = self._moves.copy()
-        fading = _Fading.of(A, len(self._fading.powers))
-        gaps[:order] += np.diff(fading.faded(small.steady(self.values)))
         m, c, windows = gaps.shape
+        fading = _Fading.of(A, (windows - 1) // _WINDOWS - 1)
+        gaps[:order] += np.diff(fading.faded(small.steady(self.values)))
         gaps = self._scaled(gaps.transpose(0, 2, 1).reshape(-1, c)).reshape(m, windows, -1)
         distances = np.empty(len(rows))
         for first in range(0, len(rows), _ROWS_AT_ONCE):

@@ -186,7 +186,7 @@ def _input_sizes(pair: Pair) -> Array:
 def _of_steps(pair: Pair, sizes: Array, room: Array) -> _Need:
     """A step on each input. The guarantee's margin is the length of their residuals' paths."""
     scale = (pair.margin.gains(pair.values, pair.dt)[-len(room) :] / room).max()
-    need = _runs(pair, 0 * pair.steady, sizes, scale)
+    need = _runs(pair, pair.step_responses(), sizes, scale)
     path = np.linalg.norm(np.diff(need.residuals, prepend=0), axis=0).sum()
     return need._replace(excess=path / max(1, scale * pair.round_off(sizes)))
 
@@ -199,7 +199,8 @@ def _of_a_jump(pair: Pair, before: Pair, sizes: Array, room: Array) -> _Need:
     norms = (np.abs(weights(pair.values)) @ margin.step_norms)[-len(room) :]
     scale = (norms / room).max() / np.sqrt(rate)
     shares = np.minimum(np.diff(times, prepend=0) * rate, 0.5)
-    need = _runs(pair, before.steady, sizes, scale * np.sqrt(shares))
+    states = pair.steady[:, :, None] + pair.faded(before.steady - pair.steady)
+    need = _runs(pair, states, sizes, scale * np.sqrt(shares))
     squares = np.linalg.norm(need.residuals, axis=0).sum(axis=0) ** 2
     largest = np.sqrt(max(squares[times * rate < 3].sum(), squares[-1] / shares[-1]))
     return need._replace(excess=largest / max(1, scale * pair.round_off(sizes)))
@@ -233,11 +234,10 @@ def _of_impedances(space: Space, values: Array, powers: list[int], labels: Label
     return _Need(excess, times, coordinates * scale, residuals * scale)
 
 
-def _runs(pair: Pair, start: Array, sizes: Array, scale: Array | float) -> _Need:
-    """Hold each input at its size, from a `start` (m, c); `scale` may vary in time."""
+def _runs(pair: Pair, states: Array, sizes: Array, scale: Array | float) -> _Need:
+    """Scale each unit input's `states` (m, c, T) to its size. `scale` may vary in time."""
     times = pair.edges[1:-1]
-    states = pair.steady[:, :, None] + pair.faded(start - pair.steady)[:, :, 1:-1]
     inputs = np.eye(len(sizes))[:, :, None].repeat(len(times), axis=2)
-    coordinates = np.vstack([states, inputs]) * sizes[:, None] * scale
+    coordinates = np.vstack([states[:, :, 1:-1], inputs]) * sizes[:, None] * scale
     residuals = np.tensordot(combined(pair.margin.residual, pair.values), coordinates, 1)
     return _Need(0.0, times, coordinates, residuals)

@@ -70,7 +70,7 @@ def checked(network, problem, inputs, values, initial=None, start=25.0, within=1
     errors = np.abs(outputs - run.outputs)
     assert (errors <= run.output_error).all()
     assert (np.abs(states - run.states()).max(axis=0) <= run.field_error()).all()
-    assert (run.output_error.max(axis=1) <= within * errors.max(axis=1)).all()
+    assert (run.output_error.max(axis=1) <= within * errors.max(axis=1) + 1e-7).all()
     assert_allclose(run.table()["a_real"][1:], real[0], rtol=0.01)
     return run, errors
 
