@@ -1,26 +1,22 @@
 """`certirom bench`: what a model costs, what it saves, and how sharp its bounds are."""
 
 import math
-import os
-import platform
 import time
 import warnings
 from collections import deque
 from collections.abc import Callable, Sequence
 from dataclasses import asdict, dataclass
 from functools import partial
-from pathlib import Path
 from typing import Any
 
 import numpy as np
-from threadpoolctl import threadpool_info
 
 import fom
 import rom
 from rom import paper
 
 from ..arrays import Array
-from ..output import versions
+from ..manifest import machine
 from .truth import WatchedBox, paper_model, true_errors
 
 _PAPER_SAMPLES = 40
@@ -196,26 +192,6 @@ _ROWS: dict[str, Callable[[Result], str]] = {
 def table(results: Sequence[Result]) -> str:
     """A column for each problem."""
     return rom.aligned([(label, *map(show, results)) for label, show in _ROWS.items()])
-
-
-def machine() -> dict[str, Any]:
-    """What a timing depends on."""
-    processor = platform.processor()
-    info = Path("/proc/cpuinfo")
-    for line in info.read_text().splitlines() if info.exists() else ():
-        if line.startswith("model name"):
-            processor = line.partition(":")[2].strip()
-    keys = ("internal_api", "version", "architecture", "num_threads")
-    pools = [pool for pool in threadpool_info() if pool["user_api"] == "blas"]
-    return {
-        "machine": {
-            "system": f"{platform.system()} {platform.machine()}",
-            "processor": processor,
-            "cores": os.cpu_count(),
-        },
-        "blas": [{key: pool.get(key) for key in keys} for pool in pools],
-        "versions": versions(),
-    }
 
 
 def record(results: Sequence[Result], seed: int) -> dict[str, Any]:

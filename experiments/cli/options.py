@@ -22,6 +22,16 @@ norm = click.option(
 at = click.option(
     "--at", metavar="NAME=VALUE", multiple=True, help="Fix a parameter. May be repeated."
 )
+settings = click.option(
+    "--set", "words", metavar="KEY=VALUE", multiple=True, help="Change a setting. May be repeated."
+)
+picture_format = click.option(
+    "--format",
+    "ending",
+    type=click.Choice(["png", "pdf", "svg"], case_sensitive=False),
+    default="png",
+    help="The format of the pictures.",
+)
 
 
 def check_targets(

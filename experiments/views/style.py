@@ -1,5 +1,6 @@
 """One look for every picture."""
 
+import re
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -30,8 +31,8 @@ def check_picture_name(path: Path) -> None:
 
 
 def as_text(name: str) -> str:
-    """Keep Matplotlib from reading a user's name as mathematics."""
-    return name.replace("$", r"\$")
+    """Keep Matplotlib from reading a user's name as mathematics, or putting controls into SVG."""
+    return re.sub(r"[\x00-\x09\x0b-\x1f]", " ", name).replace("$", r"\$")
 
 
 @contextmanager
@@ -40,6 +41,7 @@ def picture(path: Path, width: float, height: float) -> Iterator[Figure]:
     check_picture_name(path)
     with matplotlib.style.context("default"), mpl.rc_context():
         mpl.rc("font", size=10)
+        mpl.rc("pdf", fonttype=42)  # TrueType, since journals refuse Type 3
         mpl.rc("axes", titlesize=10, grid=True, axisbelow=True)
         mpl.rc("axes.spines", top=False, right=False)
         mpl.rc("grid", color="0.9")
