@@ -1,6 +1,5 @@
 """The built-in problems by name, and what is measured on them."""
 
-from .bench import Result, best_time, duration, measure, record, table
 from .large import (
     fit_from_disk,
     learn_beside_a_plain_run,
@@ -9,12 +8,12 @@ from .large import (
     reduce_beside_a_plain_run,
 )
 from .suite import BUILT_IN, PROBLEMS, find_problem
+from .timing import best_time, duration
 from .truth import WatchedBox, column_norms, paper_model, true_errors
 
 __all__ = [
     "BUILT_IN",
     "PROBLEMS",
-    "Result",
     "WatchedBox",
     "best_time",
     "column_norms",
@@ -22,12 +21,9 @@ __all__ = [
     "find_problem",
     "fit_from_disk",
     "learn_beside_a_plain_run",
-    "measure",
     "paper_model",
     "peak_gigabytes",
-    "record",
     "record_and_fit",
     "reduce_beside_a_plain_run",
-    "table",
     "true_errors",
 ]

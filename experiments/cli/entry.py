@@ -11,6 +11,7 @@ import click
 from fom import SolverError
 from rom import CertificationError
 
+from .bench import bench
 from .certify import certify
 from .converge import converge
 from .export import export
@@ -18,7 +19,7 @@ from .info import info
 from .learn import learn
 from .predict import predict
 from .reduce import reduce
-from .research import bench, figures, study
+from .research import figures, study
 from .verify import verify
 from .zth import zth
 

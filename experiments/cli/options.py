@@ -34,6 +34,17 @@ picture_format = click.option(
 )
 
 
+class WithOrders(click.Command):
+    """Click gives an option one value, so `--orders 2 4` becomes `--orders 2 --orders 4`."""
+
+    def parse_args(self, ctx: click.Context, args: list[str]) -> list[str]:
+        words: list[str] = []
+        for word in args:
+            follows = words[-2:-1] == ["--orders"] or "".join(words[-1:]).startswith("--orders=")
+            words += ["--orders", word] if follows and word.isdigit() else [word]
+        return super().parse_args(ctx, words)
+
+
 def check_targets(
     targets: Sequence[Path | None], sources: Sequence[Path | None], plot: Path | None = None
 ) -> None:

@@ -1,4 +1,4 @@
-"""The commands for research: `certirom figures`, `study` and `bench`."""
+"""The commands for research: `certirom figures` and `study`."""
 
 from collections.abc import Sequence
 from pathlib import Path
@@ -8,7 +8,7 @@ import click
 from rom.core.text import aligned
 
 from . import options
-from .options import FILE, FOLDER, check_targets
+from .options import FOLDER
 
 
 @click.command()
@@ -43,18 +43,7 @@ def figures(names: Sequence[str], out: Path | None, quick: bool, seed: int, endi
     return 0 if all(claim.holds for _, claim in claims) else 1
 
 
-class _WithOrders(click.Command):
-    """Click gives an option one value, so `--orders 2 4` becomes `--orders 2 --orders 4`."""
-
-    def parse_args(self, ctx: click.Context, args: list[str]) -> list[str]:
-        words: list[str] = []
-        for word in args:
-            follows = words[-2:-1] == ["--orders"] or "".join(words[-1:]).startswith("--orders=")
-            words += ["--orders", word] if follows and word.isdigit() else [word]
-        return super().parse_args(ctx, words)
-
-
-@click.command(cls=_WithOrders)
+@click.command(cls=options.WithOrders)
 @click.argument("name", metavar="PROBLEM")
 @click.option(
     "--orders",
@@ -82,34 +71,3 @@ def study(name: str, orders: Sequence[int], out: Path, seed: int) -> int:
         click.echo(f"Left out: {part}. {reason}")
     click.echo(f"Wrote {len(results)} pictures and their tables: see {out / 'README.md'}")
     return 0 if all(claim.holds for _, claim in claims) else 1
-
-
-@click.command()
-@click.argument("problems", nargs=-1, metavar="[PROBLEM]...")
-@click.option("--json", "json_file", type=FILE, help="Write the results, with the machine's data.")
-@click.option("--plot", type=FILE, help="Draw the error and both bounds against the cost.")
-@options.seed
-def bench(problems: Sequence[str], json_file: Path | None, plot: Path | None, seed: int) -> int:
-    """Time learning and predicting, with our method and the paper's, and compare their bounds.
-
-    The default is heat, pipe, cube, channel and module.
-    """
-    from ..benchmarks import PROBLEMS, find_problem, measure, record, table
-    from ..output import write_json
-
-    found = {name: find_problem(name) for name in problems or PROBLEMS}
-    sources = [path for name, problem in found.items() for path in (Path(name), *problem.files)]
-    check_targets([json_file, plot], sources, plot)
-    results = [measure(name, problem, seed) for name, problem in found.items()]
-    click.echo(table(results))
-    for name, problem in found.items():
-        values = ", ".join(f"{x.name} = {x.default:g}" for x in problem.parameters)
-        if values:
-            click.echo(f"The parameters of {name} are held at their defaults: {values}")
-    if json_file:
-        write_json(json_file, record(results, seed))
-    if plot:
-        from ..views import plot_costs
-
-        plot_costs(plot, results)
-    return 0 if all(result.bounds_hold for result in results) else 1

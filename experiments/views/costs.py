@@ -1,21 +1,26 @@
 """The picture of `certirom bench`."""
 
+from __future__ import annotations
+
 import math
 import textwrap
 from collections.abc import Sequence
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.ticker import NullFormatter
 
-from ..benchmarks import Result
 from .style import BLACK, BLUE, RED, as_text, legend_below, picture
+
+if TYPE_CHECKING:
+    from ..suite.overview import Result
 
 # For each curve: the time and the height of a point, its label, its colour and its marker.
 _CURVES = (
     ("simulate_seconds", "error", "true error, at the cost of simulate", BLACK, "o"),
-    ("predict_seconds", "bound", "our bound, at the cost of predict", BLUE, "^"),
+    ("predict_seconds", "bound", "the bound of learn, at the cost of predict", BLUE, "^"),
     ("paper_online_seconds", "paper_bound", "the paper's bound, at its online cost", RED, "s"),
 )
 

@@ -1,10 +1,14 @@
-"""`certirom bench`: what a model costs, what it saves, and how sharp its bounds are."""
+"""`certirom bench` without `--method`: what a model costs, what it saves, how sharp it is.
+
+This is a view of the suite's rows for two methods, `learn` and the paper's on the same basis. The
+orders are those around the default tolerance, and the test run is in the problem's own values.
+"""
 
 import math
 import time
 import warnings
 from collections import deque
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import asdict, dataclass
 from functools import partial
 from typing import Any
@@ -16,10 +20,16 @@ import rom
 from rom import paper
 
 from ..arrays import Array
-from ..manifest import machine
-from .truth import WatchedBox, paper_model, true_errors
+from ..benchmarks import WatchedBox, best_time, duration, paper_model
+from ..manifest import manifest
+from .answers import Answer, of_a_function, with_its_bounds
+from .contest import Contest, TrueRun, norm_of
+from .norm import WeightedBox
+from .rows import Row
+from .scoring import with_errors, with_online_time
 
-_PAPER_SAMPLES = 40
+SETTINGS = {"samples": 40, "gamma": 1.0}
+
 _LARGEST_RECORDING = 1e8  # values
 
 
@@ -64,59 +74,60 @@ class Result:
     orders: list[Point]
 
 
-def best_time(work: Callable[[], object], budget: float = 0.3) -> float:
-    """The least time of as many calls as fit into `budget` seconds, and at least one."""
-    times: list[float] = []
-    while sum(times) < budget:
-        start = time.perf_counter()
-        work()
-        times.append(time.perf_counter() - start)
-    return min(times)
-
-
-def measure(name: str, problem: fom.Problem, seed: int) -> Result:
+def measure(
+    name: str, problem: fom.Problem, seed: int, norm: str | None, settings: Mapping[str, Any]
+) -> Result:
     """Learn `problem`, and run the full and the reduced models on one fresh input."""
-    box = problem.black_box()
     g = rom.varied_inputs(problem, seed=seed)
-    with rom.Progress(name, unit="solver steps") as bar:
-        watched = WatchedBox(box, bar.advance)
-        start = time.perf_counter()
-        model = rom.learn(watched, problem.steps, outputs=_linear_outputs(problem), seed=seed)
-        offline = time.perf_counter() - start
-        full = best_time(lambda: deque(paper.snapshots(watched, g), maxlen=0))
+    start = problem.initial_field
+    weights = norm_of(problem, norm, seed)
+    with rom.Progress(name, unit="solver steps") as bar, warnings.catch_warnings():
+        watched = WatchedBox(problem.black_box(), bar.advance)
+        plain = fom.from_box(
+            watched,
+            dt=problem.dt,
+            steps=problem.steps,
+            outputs=_linear_outputs(problem),
+            initial=start,
+        )
+        began = time.perf_counter()
+        model = rom.learn(plain, norm=weights.matrix, seed=seed)
+        offline = time.perf_counter() - began
+        full = best_time(lambda: deque(paper.snapshots(watched, g, start), maxlen=0))
 
-        with warnings.catch_warnings(action="ignore"):
-            orders = sorted({math.ceil(model.order * share / 4) for share in (1, 2, 3, 4)})
-            models = [x for x in map(model.with_order, orders) if x.report.stable]
-        runs = [each.predict(g) for each in models]
-        errors = true_errors(watched, g, runs)
+        warnings.simplefilter("ignore")
+        orders = sorted({math.ceil(model.order * share / 4) for share in (1, 2, 3, 4)})
+        models = [x for x in map(model.with_order, orders) if x.report.stable]
 
         # The paper's method learns our basis again, so that both bound the same models.
         rng = np.random.default_rng([seed, 2])
-        start = time.perf_counter()
-        paper.pod(paper.snapshots(watched, g if g.any() else g + 1), 1)  # any order takes as long
-        xi = paper.sample_growth(watched, problem.steps, _PAPER_SAMPLES, 1.0, rng)
-        largest = paper_model(watched, model.basis, xi, rng)
-        paper_offline = time.perf_counter() - start
-        theirs = [*(paper_model(watched, each.basis, xi, rng) for each in models[:-1]), largest]
+        box = WeightedBox(watched, weights)
+        bases = [weights.coordinates(each.basis) for each in models]
+        began = time.perf_counter()
+        snapshots = paper.snapshots(watched, g if g.any() else g + 1, start)
+        paper.pod(snapshots, 1)  # any order takes as long
+        xi = paper.sample_growth(box, problem.steps, settings["samples"], settings["gamma"], rng)
+        largest = paper_model(box, bases[-1], xi, rng)
+        paper_offline = time.perf_counter() - began
+        theirs = [*(paper_model(box, basis, xi, rng) for basis in bases[:-1]), largest]
 
-    size = errors[0].size.max() or 1
+        contest = Contest(plain, seed, weights)
+        run = TrueRun(plain, watched, g, weights)
+        pairs = [_rows(name, x, y, contest, run) for x, y in zip(models, theirs, strict=True)]
+
     points = [
         Point(
-            each.order,
+            learned.order,
             best_time(partial(each.simulate, g)),
-            best_time(partial(each.predict, g), budget=0.6),
-            best_time(partial(paper.online, their, g), budget=0.1),
-            *(
-                float(x.max() / size)
-                for x in (error.state, run.upper, paper.online(their, g).bound)
-            ),
+            learned.online_seconds or 0.0,
+            printed.online_seconds or 0.0,
+            learned.state_error or 0.0,
+            learned.certified_error or 0.0,
+            printed.certified_error or 0.0,
         )
-        for each, their, run, error in zip(models, theirs, runs, errors, strict=True)
+        for each, (learned, printed) in zip(models, pairs, strict=True)
     ]
-    ours = points[-1]
-    total = float(errors[-1].state.sum())
-    saved = full - ours.predict_seconds
+    saved = full - points[-1].predict_seconds
     return Result(
         problem=name,
         n_states=problem.n_states,
@@ -128,17 +139,38 @@ def measure(name: str, problem: fom.Problem, seed: int) -> Result:
         record_seconds=_record_and_fit(problem, seed),
         full_seconds=full,
         paper_offline_seconds=paper_offline,
-        **asdict(ours),
-        bound_ratio=float(runs[-1].upper.sum()) / total if total else None,
-        paper_bound_ratio=float(paper.online(largest, g).bound.sum()) / total if total else None,
+        **asdict(points[-1]),
+        bound_ratio=pairs[-1][0].effectivity,
+        paper_bound_ratio=pairs[-1][1].effectivity,
         break_even=math.ceil(offline / saved) if saved > 0 else None,
-        bounds_hold=all(error.within(run) for run, error in zip(runs, errors, strict=True)),
+        bounds_hold=not any(learned.violations for learned, _ in pairs),
         orders=points,
     )
 
 
+def _rows(
+    name: str, model: rom.Model, theirs: paper.LearnedModel, contest: Contest, run: TrueRun
+) -> tuple[Row, Row]:
+    """The rows of `learn` and of the paper's method, at one order."""
+    start = contest.problem.initial_field
+    coordinates = None if start is None else contest.norm.coordinates(start)
+
+    def predict(inputs: Array) -> dict[str, Array]:
+        estimate = paper.online(theirs, inputs, coordinates)
+        return {"basis": model.basis, "states": estimate.reduced, "bound": estimate.bound}
+
+    def scored(method: str, answer: Answer) -> Row:
+        row = with_errors(Row(name, method, model.order), answer, contest, [run])
+        return with_online_time(row, answer, run.inputs)
+
+    learned = scored("learn", with_its_bounds(model))
+    return learned, scored("paper", of_a_function(predict, contest, model.order))
+
+
 def _record_and_fit(problem: fom.Problem, seed: int) -> float | None:
     if (problem.n_inputs + 2) * problem.steps * problem.n_states > _LARGEST_RECORDING:
+        return None
+    if not problem.n_inputs:
         return None
     start = time.perf_counter()
     rom.fit(rom.record(problem, seed=seed))
@@ -148,12 +180,9 @@ def _record_and_fit(problem: fom.Problem, seed: int) -> float | None:
 def _linear_outputs(problem: fom.Problem) -> Array | None:
     """The rows of C, without those of `max` and `min`."""
     c = problem.outputs
-    return None if c is None else c[np.isfinite(c).all(axis=1)]
-
-
-def duration(seconds: float) -> str:
-    """In seconds or milliseconds."""
-    return f"{seconds:.3g} s" if seconds >= 0.9995 else f"{1e3 * seconds:.3g} ms"
+    if c is None or not np.isfinite(c).all(axis=1).any():
+        return None
+    return c[np.isfinite(c).all(axis=1)]
 
 
 def _ratio(value: float | None) -> str:
@@ -194,6 +223,11 @@ def table(results: Sequence[Result]) -> str:
     return rom.aligned([(label, *map(show, results)) for label, show in _ROWS.items()])
 
 
-def record(results: Sequence[Result], seed: int) -> dict[str, Any]:
+def record(
+    results: Sequence[Result], seed: int, norm: str | None, settings: Mapping[str, Any]
+) -> dict[str, Any]:
     """The content of `--json`."""
-    return machine() | {"seed": seed, "results": [asdict(result) for result in results]}
+    return manifest(seed, settings) | {
+        "norm": norm,
+        "results": [asdict(result) for result in results],
+    }
