@@ -1,7 +1,7 @@
 """What a line of `[parameters]` says, and the physical coefficients that a name may stand for."""
 
 import math
-from collections.abc import Collection, Iterable, Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -92,25 +92,35 @@ def setting_of(value: object, what: str, parameters: Sequence[Parameter]) -> Set
     return Setting(value)
 
 
+def extremes_of(setting: Setting, parameters: Sequence[Parameter]) -> tuple[float, float]:
+    """The lowest and the highest value that a coefficient takes."""
+    if isinstance(setting.value, str):
+        return next(each.range for each in parameters if each.name == setting.value)
+    return setting.value, setting.value
+
+
 def as_used(
-    table: Recipes | None, films: Iterable[Setting], conductivities: Iterable[Setting]
+    table: Recipes | None,
+    uses: Sequence[tuple[Setting, str | None]],
+    conductivities: Sequence[Setting],
 ) -> tuple[Parameter, ...]:
     """The parameters of a mesh, with the units of what they stand for. A diffusion is constant."""
-    uses = {FILM_UNIT: set(films), CONDUCTIVITY_UNIT: set(conductivities)}
+    uses = [*uses, *((each, CONDUCTIVITY_UNIT) for each in conductivities)]
     found = []
     for each in parameters_of(table):
-        units = [unit for unit, settings in uses.items() if Setting(each.name) in settings]
+        units = {unit for setting, unit in uses if setting.value == each.name}
         if not units:
             raise ValueError(
                 f"the parameter {each.name!r} is not used: write its name, in quotes, in place of "
-                "a film coefficient, a contact's conductance or a diffusion"
+                "a film coefficient, a contact's conductance, a diffusion, a speed or a "
+                "channel's rate"
             )
-        is_diffusion = CONDUCTIVITY_UNIT in units
+        is_diffusion = Setting(each.name) in conductivities
         if is_diffusion and not (table or {})[each.name].get("constant", True):
             raise ValueError(
                 f"the parameter {each.name!r} is a diffusion, which is always constant during a "
                 "run: take out constant = false"
             )
-        unit = units[0] if len(units) == 1 else None
+        unit = units.pop() if len(units) == 1 else None
         found.append(replace(each, constant=each.constant or is_diffusion, unit=unit))
     return tuple(found)

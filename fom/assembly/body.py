@@ -37,6 +37,8 @@ class Body:
     degree: int
     metres: float  # in the user's unit of length
     axisymmetric: bool
+    refine: int  # how many times each cell was split
+    n_coolant: int = 0  # the unknowns of the channels, which follow those of the nodes
     seam: Indices = field(
         default_factory=lambda: np.empty((2, 0), int)
     )  # each side of the contacts
@@ -44,6 +46,11 @@ class Body:
     @property
     def mesh(self) -> skfem.Mesh:
         return self.basis.mesh
+
+    @property
+    def size(self) -> int:
+        """The number of unknowns. Every vector and matrix over the nodes has this size."""
+        return self.basis.N + self.n_coolant
 
     @property
     def quadrature(self) -> tuple[Array, Array]:
@@ -81,21 +88,30 @@ class Body:
             self._part(skfem.CellBasis, elements=indices, quadrature=self.quadrature)
         )
 
-    def on_facets(self, facets: Indices, *, revolved: bool = True) -> skfem.FacetBasis:
+    def on_facets(
+        self,
+        facets: Indices,
+        *,
+        revolved: bool = True,
+        quadrature: tuple[Array, Array] | None = None,
+    ) -> skfem.FacetBasis:
         """The trace of the basis on some facets."""
-        trace = self._part(skfem.FacetBasis, facets=facets, intorder=4 + self.axisymmetric)
+        trace = self._part(
+            skfem.FacetBasis, facets=facets, intorder=4 + self.axisymmetric, quadrature=quadrature
+        )
         return self._revolved(trace) if revolved else trace
 
-    def areas(self, facets: Indices) -> Array:
+    def areas(self, facets: Indices, *, revolved: bool = True) -> Array:
         """The integral of each node's basis function over some facets."""
         if len(facets) == 0:
-            return np.zeros(self.basis.N)
-        return unit_load.assemble(self.on_facets(facets))
+            return np.zeros(self.size)
+        areas = unit_load.assemble(self.on_facets(facets, revolved=revolved))
+        return np.pad(areas, (0, self.n_coolant))
 
     def by_node(self, local: Array, cells: Indices | slice = slice(None)) -> Array:
         """Add up the entries (nodes of a cell, cells) of some cells."""
         nodes = self.basis.element_dofs[:, cells]
-        return np.bincount(nodes.ravel(), local[:, cells].ravel(), self.basis.N).astype(float)
+        return np.bincount(nodes.ravel(), local[:, cells].ravel(), self.size).astype(float)
 
     def facets(self, names: Names) -> Indices:
         """The facets of one or more boundaries."""
@@ -129,9 +145,10 @@ class Body:
         """The nodes on some facets."""
         return self.basis.get_dofs(facets).all() if len(facets) else np.empty(0, int)
 
-    def geometry(self, state_nodes: Indices) -> Geometry:
+    def geometry(self, states: Indices) -> Geometry:
         """What it takes to draw a field."""
         cell_type = cell_kind(self.mesh).names[self.degree - 1]
+        state_nodes = states[states < self.basis.N]
         return Geometry(self.basis.doflocs.T, cell_type, vtk_cells(self.basis), state_nodes)
 
     def facts(self) -> tuple[tuple[str, str], ...]:
@@ -192,8 +209,9 @@ def body_of(
         _check_revolvable(mesh)
     if metres != 1:
         mesh = mesh.scaled(metres)
-    mesh = refined(mesh, count(refine, "refine", least=0), degree)
-    return Body(nodes_on(mesh, degree), degree, metres, axisymmetric)
+    refine = count(refine, "refine", least=0)
+    mesh = refined(mesh, refine, degree)
+    return Body(nodes_on(mesh, degree), degree, metres, axisymmetric, refine)
 
 
 def nodes_on(mesh: skfem.Mesh, degree: int) -> skfem.CellBasis:

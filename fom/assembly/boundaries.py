@@ -34,7 +34,7 @@ class Boundaries:
 
     def cooling(self, body: Body, parameter: str | None) -> sparse.csr_array:
         """What the Robin conditions take from K, in the term of a parameter or of none."""
-        total = sparse.csr_array((body.basis.N,) * 2)
+        total = sparse.csr_array((body.size,) * 2)
         for facets, h in self.robin.values():
             share = h.share(parameter)
             if share:
@@ -43,7 +43,7 @@ class Boundaries:
 
     def conductances(self, body: Body, within: Indices, parameter: str | None) -> Array:
         """In one term, the integral of h times each basis function over the facets `within`."""
-        total = np.zeros(body.basis.N)
+        total = np.zeros(body.size)
         for facets, h in self.robin.values():
             share = h.share(parameter)
             if share:
@@ -55,12 +55,14 @@ class Boundaries:
 def unit_film(body: Body, facets: Indices) -> sparse.csr_array:
     """What a film coefficient of 1 on some facets takes from K."""
     is_on = sparse.diags_array(_is_on(body, facets), format="csr")
-    return is_on @ sparse.csr_array(unit_mass.assemble(body.on_facets(facets))) @ is_on
+    film = sparse.csr_array(unit_mass.assemble(body.on_facets(facets)))
+    film.resize(is_on.shape)
+    return is_on @ film @ is_on
 
 
 def _is_on(body: Body, facets: Indices) -> Array:
     """1 for the facets' own nodes. The others get round-off there, which a huge film magnifies."""
-    is_on = np.zeros(body.basis.N)
+    is_on = np.zeros(body.size)
     is_on[body.facet_nodes(facets)] = 1
     return is_on
 

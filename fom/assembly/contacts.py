@@ -75,6 +75,7 @@ class Bonds:
         """What they take from K, in the term of the parameter that is the diffusion in `own`.
 
         For None, it is the term without a parameter, which leaves out the diffusion in `varying`.
+        The velocity in `terms` is that of the same term.
         Flux and penalty come from the side that conducts worse, and are linear in its diffusion.
         The penalty is the energy that the jumps' load would cause in that cell.
         """
@@ -94,7 +95,6 @@ class Bonds:
             k = k * ~np.isin(cells, varying)[:, None]
         else:
             k = np.eye(dimension)[..., None, None] * np.isin(cells, own)[:, None]
-            velocity = 0 * velocity
 
         def by_cell(values: Array) -> sparse.csr_array:
             """The integrals of `values` (n, bonds, points) times the jumps, as (cells · n, N)."""
@@ -109,7 +109,7 @@ class Bonds:
         slopes = np.array([phi.grad for (phi,) in basis.basis])
         energy = np.einsum("uicq,ijcq,vjcq->cuv", slopes, k * basis.dx, slopes, optimize=True)
         inverses = np.linalg.pinv((energy + energy.mT) / 2, rcond=1e-13, hermitian=True)
-        nodes = sparse.eye_array(body.basis.N, format="csr")[basis.element_dofs.T.ravel()]
+        nodes = sparse.eye_array(body.size, format="csr")[basis.element_dofs.T.ravel()]
         penalty = loads.T @ sparse.block_diag(list(inverses), format="csr") @ loads
         return sparse.csr_array(_PENALTY * penalty - nodes.T @ (loads + carried) - loads.T @ nodes)
 
@@ -127,7 +127,7 @@ def _jumps(body: Body, trace: skfem.FacetBasis, opposite: Indices) -> sparse.csr
     values = np.array([phi for (phi,) in trace.basis] + [-np.asarray(phi) for (phi,) in across])
     values[np.abs(values).max(axis=2) < 1e-6] = 0  # these nodes lie off the face
     nodes = np.vstack([trace.element_dofs, body.basis.element_dofs[:, opposite]])
-    return sparse.csr_array(_sparse(values, nodes[..., None], _points(trace), body.basis.N).T)
+    return sparse.csr_array(_sparse(values, nodes[..., None], _points(trace), body.size).T)
 
 
 def _points(trace: skfem.FacetBasis) -> Indices:

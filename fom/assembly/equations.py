@@ -23,9 +23,9 @@ class Equations:
 
 
 def state_nodes(body: Body, boundaries: Boundaries) -> Indices:
-    """The nodes that are not held at zero."""
-    free = np.setdiff1d(np.arange(body.basis.N), body.facet_nodes(boundaries.dirichlet))
-    if len(free) == 0:
+    """The unknowns that are not held at zero: nodes, and then the channels' volumes."""
+    free = np.setdiff1d(np.arange(body.size), body.facet_nodes(boundaries.dirichlet))
+    if len(free) == body.n_coolant:
         raise ValueError("every node lies on a Dirichlet boundary: refine the mesh")
     return free
 

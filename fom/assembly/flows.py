@@ -11,6 +11,7 @@ from rom.core.problems import Array, Indices
 from ..stepping import solve_once
 from .body import Body, Names
 from .boundaries import Boundaries, joined
+from .channels import Channel
 from .equations import Equations
 from .loads import Load, fixed_facets
 
@@ -42,6 +43,7 @@ def flow_through(
     body: Body,
     balance: Equations,
     boundaries: Boundaries,
+    channels: Sequence[Channel],
     loads: Sequence[Load],
     parameter: str | None,
     left_out: Indices,
@@ -52,7 +54,9 @@ def flow_through(
     """
     facets = body.facets(where)
     fixed = fixed_facets(boundaries, loads)
-    conditioned = joined([fixed, boundaries.cooled, *(load.facets for load in loads)])
+    conditioned = joined(
+        [fixed, boundaries.cooled, *(x.facets for x in loads), *(x.facets for x in channels)]
+    )
     if (body.mesh.f2t[1, np.setdiff1d(facets, conditioned)] >= 0).any():
         raise ValueError(
             f"flow is what leaves the body, but all or part of {where!r} lies inside it: "
@@ -62,7 +66,12 @@ def flow_through(
     share = _share(body, np.intersect1d(facets, fixed), fixed)
     entering = [x.factor * _entering(body, boundaries, x, facets, parameter) for x in loads]
     cooling = boundaries.conductances(body, facets, parameter)
-    return left_over(share, balance) + Flow(0 * cooling, cooling, -np.array(entering))
+    flow = left_over(share, balance) + Flow(0 * cooling, cooling, -np.array(entering))
+    for channel in channels:
+        taken = channel.taken(facets, body.size, parameter)
+        inlet = np.array([x.factor * (channel in x.inlets) for x in loads])
+        flow += Flow(0 * cooling, taken[:-1], taken[-1] * inlet)
+    return flow
 
 
 def stiff_films(
@@ -98,7 +107,7 @@ def through_stiff_films(
     P = films.cooling(body, parameter)
     c = films.conductances(body, facets, parameter)
     nodes = nodes[P.diagonal()[nodes] > 0]  # the axis of a body of revolution has no area
-    y = np.zeros(body.basis.N)
+    y = np.zeros(body.size)
     if len(nodes):
         y[nodes] = solve_once(P[nodes][:, nodes], c[nodes, None])[:, 0]
     level = c - y @ P
@@ -111,7 +120,7 @@ def through_stiff_films(
             d = films.conductances(body, np.intersect1d(load.facets, facets), parameter).sum()
             if abs(y @ b - d) > _CANCELLED * np.abs(y) @ np.abs(b):
                 direct[j] = load.factor * (y @ b - d)
-    return y, Flow(np.zeros(body.basis.N), level, direct)
+    return y, Flow(np.zeros(body.size), level, direct)
 
 
 def left_over(weights: Array, balance: Equations) -> Flow:
@@ -136,7 +145,7 @@ def _presence(v: Array, _: object) -> Array:
 
 def _share(body: Body, part: Indices, fixed: Indices) -> Array:
     """How much of each node belongs to `part`. Fixed boundaries share a node by their areas."""
-    share = np.zeros(body.basis.N)
+    share = np.zeros(body.size)
     if len(part):
         nodes = body.facet_nodes(part)
         own = _presence.assemble(body.on_facets(part, revolved=False))

@@ -1,6 +1,6 @@
 """The equations inside the body, before any boundary condition."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -27,6 +27,11 @@ def _transport(u: Any, v: Any, w: Any) -> Any:
     return spread + (dot(w.velocity, grad(u)) + w.reaction * u) * v
 
 
+@skfem.BilinearForm
+def _convection(u: Any, v: Any, w: Any) -> Any:
+    return dot(w.velocity, grad(u)) * v
+
+
 @dataclass(frozen=True, eq=False)
 class Interior:
     """M and K on all nodes. The arrays hold each cell's part, as (nodes of a cell, cells)."""
@@ -40,11 +45,14 @@ class Interior:
     peclet: float  # the largest cell Péclet number
 
 
-def interior_of(body: Body, terms: Terms, upwinding: Array | None, varying: Indices) -> Interior:
+def interior_of(
+    body: Body, terms: Terms, upwinding: Array | None, varying: Indices, top_speed: float | None
+) -> Interior:
     """Integrate over the cells in batches, so that only their small matrices fill the memory.
 
     `upwinding` is each cell's factor on the τ of SUPG, or None for plain Galerkin elements.
-    K leaves out the diffusion in the cells `varying`, where it is a parameter.
+    K leaves out the diffusion in the cells `varying`, where it is a parameter. If the speed is
+    one, with a range that ends at `top_speed`, K leaves out the velocity too.
     """
     n, n_cells = body.basis.element_dofs.shape
     mass = np.empty((n, n, n_cells))  # by trial function, then by test function
@@ -64,7 +72,7 @@ def interior_of(body: Body, terms: Terms, upwinding: Array | None, varying: Indi
             _transport,
             basis,
             diffusion=here.diffusion * is_fixed[cells, None] if len(varying) else here.diffusion,
-            velocity=here.velocity,
+            velocity=here.velocity if top_speed is None else 0 * here.velocity,
             reaction=here.reaction,
         )
         tests = np.array([phi for (phi,) in basis.basis])
@@ -77,7 +85,10 @@ def interior_of(body: Body, terms: Terms, upwinding: Array | None, varying: Indi
             transport[..., cells] += more_transport
             tests += upwind
         elif has_flow:
-            peclet = max(peclet, peclet_numbers(body, basis, here).max())
+            fastest = (
+                here if top_speed is None else replace(here, velocity=top_speed * here.velocity)
+            )
+            peclet = max(peclet, peclet_numbers(body, basis, fastest).max())
         heating[:, cells] = (tests * basis.dx).sum(axis=2)
         source[:, cells] = (here.source * tests * basis.dx).sum(axis=2)
 
@@ -98,13 +109,24 @@ def conduction_in(body: Body, cells: Indices) -> sparse.csr_array:
     return sparse.csr_array(_summed(body, local))
 
 
+def convection_in(body: Body, terms: Terms) -> sparse.csr_array:
+    """What the velocity takes from K at a speed of 1."""
+    n, n_cells = body.basis.element_dofs.shape
+    local = np.empty((n, n, n_cells))
+    for cells in body.batches():
+        basis = body.on_cells(cells)
+        velocity = terms.on(cells, basis.dx.shape).velocity
+        local[..., cells] = _local(_convection, basis, velocity=velocity)
+    return sparse.csr_array(_summed(body, local))
+
+
 def _local(form: skfem.BilinearForm, basis: skfem.CellBasis, **terms: Array) -> Array:
     return form.elemental(basis, **terms).data.reshape(basis.Nbfun, basis.Nbfun, -1)
 
 
 def _summed(body: Body, local: Array) -> sparse.csr_matrix:
     nodes = body.basis.element_dofs
-    size = body.basis.N
+    size = body.size
     places = [np.broadcast_to(each, local.shape).ravel() for each in (nodes, nodes[:, None])]
     matrix = sparse.coo_matrix((local.ravel(), tuple(places)), shape=(size, size))
     matrix.eliminate_zeros()

@@ -12,6 +12,7 @@ from rom.core.problems import Array, Indices, Input, labelled, number
 from ..inputs import Recipes, described, follows_of, recipes
 from .body import Body, Names
 from .boundaries import Boundaries, joined
+from .channels import Channel
 from .interior import Interior
 
 _KINDS = ("power", "source", "flux", "ambient", "value")
@@ -31,23 +32,31 @@ class Load:
     density: float = 1.0  # of a flux
     factor: float = 1.0  # on the input, of any kind
     is_power: bool = False  # in cells or on facets
+    inlets: tuple[Channel, ...] = ()  # the channels that an ambient enters
 
     def column(
         self, body: Body, interior: Interior, boundaries: Boundaries, parameter: str | None
     ) -> Array:
         """What a unit of the input adds to the balance of each node, in one term."""
         if self.kind == "ambient":
-            return self.factor * boundaries.conductances(body, self.facets, parameter)
+            column = boundaries.conductances(body, self.facets, parameter)
+            for channel in self.inlets:
+                column += channel.gains(body.size, parameter)[:, [-1]].toarray()[:, 0]
+            return self.factor * column
         return self.factor * self._heat(body, interior) * (parameter is None)
 
-    def pin(self, column: Array) -> tuple[Array, float]:
+    def pin(self, column: Array, parameter: str | None) -> tuple[Array, float]:
         """What a circuit's pin reads, as weights on the nodes and a factor on the input itself.
 
         That is the mean temperature where a power enters, or the heat that leaves to an ambient.
-        `column` is this input's, in one term.
+        `column` is this input's, in the term of the `parameter`.
         """
         if self.kind == "ambient" and self.input.is_level:
-            return column, -column.sum()
+            weights = column.copy()
+            for channel in self.inlets:  # its heat leaves at the outlet
+                weights -= channel.gains(len(column), parameter)[:, [-1]].toarray()[:, 0]
+                weights[channel.outlet] += channel.rate.share(parameter)
+            return weights, -weights.sum()
         return (column / self.factor if self.is_power and self.factor else 0 * column), 0.0
 
     def _heat(self, body: Body, interior: Interior) -> Array:
@@ -61,11 +70,16 @@ class Load:
                 return body.by_node(interior.source)
             case "flux":
                 return self.density * body.areas(self.facets)
-        return np.zeros(body.basis.N)
+        return np.zeros(body.size)
 
 
 def loads_of(
-    body: Body, boundaries: Boundaries, table: Recipes | None, has_source: bool, is_si: bool
+    body: Body,
+    boundaries: Boundaries,
+    channels: Mapping[str, Channel],
+    table: Recipes | None,
+    has_source: bool,
+    is_si: bool,
 ) -> list[Load]:
     """The inputs in their order: those of `[boundary] flux`, of `[inputs]`, and the source.
 
@@ -79,7 +93,7 @@ def loads_of(
     ]
     for name, recipe in recipes(table, "input").items():
         with labelled(f"input {name!r}"):
-            loads.append(_load(body, boundaries, name, recipe))
+            loads.append(_load(body, boundaries, channels, name, recipe))
     if has_source:
         loads.append(Load(Input("source", 1.0), "term"))
 
@@ -95,6 +109,11 @@ def loads_of(
                 f"the boundaries of the inputs {a.input.name!r} ({a.kind}) and {b.input.name!r} "
                 f"({b.kind}) overlap: give each part one of them"
             )
+        for channel in set(a.inlets) & set(b.inlets):
+            raise ValueError(
+                f"the inputs {a.input.name!r} and {b.input.name!r} are both the inlet of "
+                f"{channel.name!r}: keep one"
+            )
     return loads
 
 
@@ -103,7 +122,13 @@ def fixed_facets(boundaries: Boundaries, loads: Sequence[Load]) -> Indices:
     return joined([boundaries.dirichlet, *(x.facets for x in loads if x.kind == "value")])
 
 
-def _load(body: Body, boundaries: Boundaries, name: str, recipe: Mapping[str, Any]) -> Load:
+def _load(
+    body: Body,
+    boundaries: Boundaries,
+    channels: Mapping[str, Channel],
+    name: str,
+    recipe: Mapping[str, Any],
+) -> Load:
     about = described(name, recipe, (*_KINDS, "factor", "follows"))
     factor = number(recipe.get("factor", 1.0), "factor")
     kinds = [kind for kind in _KINDS if kind in recipe]
@@ -123,13 +148,19 @@ def _load(body: Body, boundaries: Boundaries, name: str, recipe: Mapping[str, An
         case "flux":
             load = Load(replace(about, unit="W/m²"), "flux", body.facets(where))
         case "ambient":
-            load = _ambient(body, boundaries, replace(about, is_level=factor == 1), where)
+            load = _ambient(body, boundaries, channels, replace(about, is_level=factor == 1), where)
         case _:
             load = _value(
                 body, boundaries, replace(about, is_level=factor == 1, at_end=True), where
             )
     if np.intersect1d(load.facets, boundaries.dirichlet).size:
         raise ValueError(f"dirichlet holds all or part of {where!r} at zero: take it out of there")
+    for channel in channels.values():
+        if load.kind == "value" and np.intersect1d(load.facets, channel.facets).size:
+            raise ValueError(
+                f"value holds {where!r} itself, but the channel {channel.name!r} wets all or part "
+                f'of it: write ambient = "{channel.name}" for the temperature of its inlet'
+            )
     return replace(load, factor=factor, is_power=kinds[0] == "power")
 
 
@@ -143,14 +174,32 @@ def _power(body: Body, about: Input, where: Names) -> Load:
     return Load(about, "flux", region.indices, density=1 / area)
 
 
-def _ambient(body: Body, boundaries: Boundaries, about: Input, where: Names) -> Load:
-    facets = body.facets(where)
+def _ambient(
+    body: Body, boundaries: Boundaries, channels: Mapping[str, Channel], about: Input, where: Names
+) -> Load:
+    names: list[Any] = list(where) if isinstance(where, list | tuple) else [where]
+    inlets = tuple(channel for name, channel in channels.items() if name in names)
+    others = [name for name in names if name not in list(channels)]
+    if inlets and not others:
+        return Load(about, "ambient", inlets=inlets)
+    try:
+        facets = body.facets(others if inlets else where)
+    except ValueError as error:
+        if not channels:
+            raise
+        raise ValueError(f"{error} (the channels are: {', '.join(channels)})") from None
+    for channel in channels.values():
+        if np.intersect1d(facets, channel.facets).size:
+            raise ValueError(
+                f"the channel {channel.name!r} wets all or part of {where!r}: write "
+                f'ambient = "{channel.name}" for the temperature of its inlet'
+            )
     if not np.isin(facets, boundaries.cooled).all():
         raise ValueError(
             f"ambient is the temperature beyond a Robin boundary, but all or part of {where!r} "
             "is not one: give it a coefficient in robin, or hold it with value"
         )
-    return Load(about, "ambient", facets)
+    return Load(about, "ambient", facets, inlets=inlets)
 
 
 def _value(body: Body, boundaries: Boundaries, about: Input, where: Names) -> Load:

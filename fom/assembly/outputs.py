@@ -7,14 +7,14 @@ from typing import Any
 import numpy as np
 import skfem
 from numpy.typing import ArrayLike
-from skfem.models.poisson import unit_load
 
 from rom.core.problems import Array, Extreme, Indices, choices, labelled, real_array
 
 from ..inputs import Recipes, recipes
 from .body import Body, Names
+from .channels import Channel
 
-_KINDS = ("mean", "integral", "point", "max", "min", "flow")
+_KINDS = ("mean", "integral", "point", "max", "min", "flow", "outlet")
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,6 +32,7 @@ class Outputs:
 def outputs_of(
     table: Recipes | None,
     body: Body,
+    channels: Mapping[str, Channel],
     volumes: Array,
     states: Indices,
     n_inputs: int,
@@ -43,7 +44,7 @@ def outputs_of(
     Only the flows have a part in the term of a `parameter`.
     """
     table = recipes(table, "output")
-    rows = np.zeros((len(table), body.basis.N))
+    rows = np.zeros((len(table), body.size))
     lagged = np.zeros_like(rows)
     direct = np.zeros((len(table), n_inputs))
     extremes: list[Extreme] = []
@@ -56,6 +57,8 @@ def outputs_of(
                 rows[i], lagged[i], direct[i] = flow(where)
             elif parameter is not None:
                 continue
+            elif kind == "outlet":
+                rows[i, _channel(channels, where).outlet] = 1
             elif kind == "point":
                 rows[i] = _point_value(body, where)
             elif kind in ("mean", "integral"):
@@ -92,6 +95,16 @@ def _kind_and_place(recipe: Mapping[str, Any]) -> tuple[str, Any]:
     return kind, where
 
 
+def _channel(channels: Mapping[str, Channel], name: Any) -> Channel:
+    if not channels:
+        raise ValueError("outlet names a channel, but the problem has no [channels]")
+    if not isinstance(name, str) or name not in channels:
+        raise ValueError(
+            f"outlet must name one channel, not {name!r}; {choices(str(name), channels)}"
+        )
+    return channels[name]
+
+
 def _integral(body: Body, volumes: Array, where: Names, *, mean: bool) -> Array:
     region = body.region(where)
     if not region.is_boundary:
@@ -100,7 +113,7 @@ def _integral(body: Body, volumes: Array, where: Names, *, mean: bool) -> Array:
         row = body.areas(region.indices)
         if mean and not row.any():
             # The axis has no area. The mean over ever thinner cylinders tends to that along it.
-            row = unit_load.assemble(body.on_facets(region.indices, revolved=False))
+            row = body.areas(region.indices, revolved=False)
     return row / row.sum() if mean else row
 
 
@@ -129,7 +142,7 @@ def _point_value(body: Body, place: ArrayLike) -> Array:
             "move it a little to one side"
         )
     if holders:
-        row = np.zeros(basis.N)
+        row = np.zeros(body.size)
         cell = min(holders)
         for i, node in enumerate(basis.element_dofs[:, cell]):
             row[node] = basis.elem.lbasis(holders[cell], i)[0].item()

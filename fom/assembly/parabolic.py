@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import os
 import warnings
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
@@ -19,18 +19,27 @@ from ..elements import gram_matrix
 from ..files.meshes import read_mesh
 from ..inputs import Recipes, temperature_unit, with_unit
 from ..meshes import cell_kind, check_hanging_nodes
-from ..parameters import Setting, as_used, check_names, parameters_of
+from ..parameters import (
+    FILM_UNIT,
+    Setting,
+    as_used,
+    check_names,
+    extremes_of,
+    parameters_of,
+    setting_of,
+)
 from ..problem import Problem, with_terms
 from ..remaking import Origin, copied
 from ..schemes import time_grid
 from ..stepping import Cause, cause_of
 from .body import Body, Names, body_of
 from .boundaries import Boundaries, boundaries_of, joined, unit_film
+from .channels import Channel, channels_of
 from .coefficients import Coefficient, Terms, named_diffusions, terms_of
 from .contacts import Bonds, Contact, with_contacts
 from .equations import Equations, constrained, state_nodes
 from .flows import Flow, StiffFilms, flow_through, left_over, stiff_films, through_stiff_films
-from .interior import Interior, conduction_in, interior_of
+from .interior import Interior, conduction_in, convection_in, interior_of
 from .loads import Load, fixed_facets, loads_of
 from .outputs import outputs_of, values_of_the_field
 from .streamline import STEADY_PECLET, outflow_factors
@@ -53,6 +62,7 @@ def parabolic(
     capacity: Coefficient = 1.0,
     diffusion: Coefficient = 1.0,
     velocity: Coefficient | None = None,
+    speed: float | str | None = None,
     reaction: Coefficient = 0.0,
     source: Coefficient | None = None,
     initial: float | None = None,
@@ -63,6 +73,7 @@ def parabolic(
     inputs: Recipes | None = None,
     outputs: Recipes | None = None,
     contacts: Sequence[Mapping[str, Any]] = (),
+    channels: Recipes | None = None,
     parameters: Recipes | None = None,
     units: Mapping[str, str] | None = None,
 ) -> Problem:
@@ -98,6 +109,8 @@ def parabolic(
         The conductivity, in W/(m K): a number, a diagonal (dimension,) or a matrix.
     velocity : term, optional
         A vector (dimension,), in W/(m² K): the speed of the flow times its heat capacity.
+    speed : float or str, optional
+        A factor on `velocity`: a number, or the name of a parameter.
     reaction : term
         The loss for each degree, in W/(m³ K).
     source : term, optional
@@ -117,15 +130,21 @@ def parabolic(
     inputs : mapping, optional
         From names to `{kind: region}`, with an optional "default", "range" and "factor". The kinds
         are "power", "source", "flux", "ambient" and "value". They follow the inputs of `flux`.
+        An "ambient" that names a channel is the temperature of its inlet.
     outputs : mapping, optional
         From names to `{"point": [x, y]}` or `{kind: region}`, with the kinds "mean", "integral",
-        "max", "min" and "flow".
+        "max", "min" and "flow"; or to `{"outlet": channel}`.
     contacts : list of mappings
         Each is `{"between": [subdomain, subdomain], "conductance": G}`, with G in W/(m² K). The
         temperature jumps across the common faces.
+    channels : mapping, optional
+        From names to coolant that warms as it flows. Each "wets" a boundary along a "path" of
+        points in the mesh's unit, and has a "rate" (mass flow times specific heat, in W/K), a
+        "film" in W/(m² K) and a "capacity" in J/K. Its states follow those of the nodes.
     parameters : mapping, optional
         From up to 8 names to a "range", with an optional "default" and "constant". A name may stand
-        for a film coefficient, a contact's conductance, or a subdomain's scalar diffusion.
+        for a film coefficient, a contact's conductance, a subdomain's scalar diffusion, the speed,
+        or a channel's rate.
     units : mapping, optional
         `{"temperature": "°C"}` or `"K"`. It only labels.
 
@@ -166,27 +185,53 @@ def parabolic(
     body, joints, bonds = with_contacts(body, contacts, declared)
     boundaries = boundaries_of(body, dirichlet, flux, robin or {}, declared)
     at_defaults, varying = named_diffusions(body, diffusion, declared)
-    films = [h for _, h in boundaries.robin.values()] + [each.conductance for each in joints]
-    used = as_used(parameters, films, [k for _, k in varying])
+    coolants = channels_of(body, boundaries, channels, declared)
+    body = replace(body, n_coolant=sum(len(each.volumes) for each in coolants.values()))
     terms = terms_of(body, capacity, at_defaults, velocity, reaction, source)
+    terms, pace = _with_speed(terms, speed, declared)
+    films = [h for _, h in boundaries.robin.values()] + [each.conductance for each in joints]
+    films += [each.film for each in coolants.values()]
+    rate_unit = "W/K" if body.power_unit == "W" else "W/(m K)"
+    uses = [(pace, None), *((h, FILM_UNIT) for h in films)]
+    uses += [(each.rate, rate_unit) for each in coolants.values()]
+    used = as_used(parameters, uses, [k for _, k in varying])
     # Without `unit` and `inputs`, any consistent units will do. Only in SI is a capacity so large.
     is_si = body.metres != 1 or bool(inputs) or bool(terms.capacity.max() >= 1e4)
-    loads = loads_of(body, boundaries, inputs, has_source=source is not None, is_si=is_si)
+    loads = loads_of(body, boundaries, coolants, inputs, has_source=source is not None, is_si=is_si)
     check_names(used, [load.input for load in loads])
     for joint in joints if terms.velocity.any() else ():
         joint.refuse_crossing(body, terms.velocity)
+    top_speed = extremes_of(pace, declared)[1] if isinstance(pace.value, str) else None
     interior = _interior(
-        body, terms, fixed_facets(boundaries, loads), varying, switch(stabilize, "stabilize")
+        body,
+        terms,
+        fixed_facets(boundaries, loads),
+        varying,
+        top_speed,
+        switch(stabilize, "stabilize"),
     )
     parts = _Parts(
-        body, terms, interior, boundaries, joints, bonds, varying, loads, diffusion, initial
+        body,
+        terms,
+        pace,
+        interior,
+        boundaries,
+        joints,
+        bonds,
+        coolants,
+        varying,
+        loads,
+        diffusion,
+        initial,
     )
     problem = parts.problem(used, outputs, dt, steps, theta)
     if interior.peclet > STEADY_PECLET:
+        remedy = "Set stabilize = true in [pde], or refine the mesh"
+        if top_speed is not None:
+            remedy = f"Refine the mesh, or lower the range of {speed!r}"
         warnings.warn(
             f"the cell Péclet number reaches {interior.peclet:.3g}, and above 2 the solution may "
-            "oscillate from node to node, which no bound shows. Set stabilize = true in [pde], "
-            "or refine the mesh",
+            f"oscillate from node to node, which no bound shows. {remedy}",
             OscillationWarning,
             stacklevel=2,
         )
@@ -196,13 +241,34 @@ def parabolic(
     return with_unit(replace(problem, initial=initial, _origin=origin), scale, temperatures)
 
 
+def _with_speed(
+    terms: Terms, speed: float | str | None, parameters: Sequence[Parameter]
+) -> tuple[Terms, Setting]:
+    """The terms, and the factor on their velocity: a parameter, or 1 once a number is taken in."""
+    if speed is None:
+        return terms, Setting(1.0)
+    setting = setting_of(speed, "speed", parameters)
+    if not terms.velocity.any():
+        raise ValueError("speed multiplies velocity, but there is none: give the flow's direction")
+    if isinstance(setting.value, str):
+        return terms, setting
+    return replace(terms, velocity=setting.value * terms.velocity), Setting(1.0)
+
+
 def _interior(
     body: Body,
     terms: Terms,
     fixed: Indices,
     varying: Sequence[tuple[Indices, Setting]],
+    top_speed: float | None,
     stabilize: bool,
 ) -> Interior:
+    if stabilize and top_speed is not None:
+        raise ValueError(
+            "stabilize (SUPG) does not go with a speed that is a parameter, since its terms are "
+            "not proportional to the speed and would change the mass matrix: refine the mesh and "
+            "leave it out, give speed a number, or describe the coolant in [channels]"
+        )
     cells = joined([cells for cells, _ in varying])
     upwinding = None
     if stabilize and terms.velocity.any():
@@ -213,7 +279,7 @@ def _interior(
                 "a velocity: give it a number"
             )
         upwinding = outflow_factors(body, terms, body.facet_nodes(fixed))
-    return interior_of(body, terms, upwinding, cells)
+    return interior_of(body, terms, upwinding, cells, top_speed)
 
 
 @dataclass(frozen=True, eq=False)
@@ -222,10 +288,12 @@ class _Parts:
 
     body: Body
     terms: Terms
+    speed: Setting  # the factor on their velocity
     interior: Interior
     boundaries: Boundaries
     contacts: Sequence[Contact]
     bonds: Bonds | None
+    channels: Mapping[str, Channel]
     varying: Sequence[tuple[Indices, Setting]]  # the cells whose diffusion is a parameter
     loads: Sequence[Load]
     diffusion: Coefficient  # as it was given
@@ -235,7 +303,7 @@ class _Parts:
         """One term of the equations of all nodes."""
         body = self.body
         interior = self.interior
-        n = self.body.basis.N
+        n = body.size
         mass = sparse.csr_array(interior.mass if parameter is None else (n, n))
         stiffness = sparse.csr_array(interior.stiffness if parameter is None else (n, n))
         stiffness -= self.boundaries.cooling(body, parameter)
@@ -246,9 +314,17 @@ class _Parts:
         own = joined([cells for cells, diffusion in self.varying if diffusion.share(parameter)])
         if len(own):
             stiffness -= conduction_in(body, own)
-        if self.bonds and (parameter is None or len(own)):
+        speed = self.speed.share(parameter)
+        if speed and parameter is not None:
+            stiffness -= convection_in(body, self.terms)
+        if self.bonds and (parameter is None or len(own) or speed):
+            terms = replace(self.terms, velocity=speed * self.terms.velocity)
             varying = joined([cells for cells, _ in self.varying])
-            stiffness -= self.bonds.transport(body, self.terms, varying, own if parameter else None)
+            stiffness -= self.bonds.transport(body, terms, varying, own if parameter else None)
+        for channel in self.channels.values():
+            stiffness += channel.gains(n, parameter)[:, :n]
+            if parameter is None:
+                mass += channel.mass(n)
         columns = [load.column(body, interior, self.boundaries, parameter) for load in self.loads]
         return Equations(mass, stiffness, sparse.csr_array(np.reshape(columns, (-1, n)).T))
 
@@ -264,6 +340,7 @@ class _Parts:
         body = self.body
         boundaries = self.boundaries
         loads = self.loads
+        channels = list(self.channels.values())
         states = state_nodes(body, boundaries)
         stiff = self._stiff_films(parameters, dt)
         all_stiff = joined(list(stiff.values()))
@@ -273,7 +350,9 @@ class _Parts:
             system, held = constrained(body, balance, loads, states, parameter)
 
             def flow(where: Names) -> tuple[Array, Array, Array]:
-                found = flow_through(where, body, balance, boundaries, loads, parameter, all_stiff)
+                found = flow_through(
+                    where, body, balance, boundaries, channels, loads, parameter, all_stiff
+                )
                 found += self._through(stiff, body.facets(where), parameter)
                 return found.over_a_step(dt, theta)
 
@@ -287,20 +366,34 @@ class _Parts:
                 _held=held if len(held) else None,
                 _pins=self._pins(stiff, balance, states, parameter),
                 **vars(system),
-                **vars(outputs_of(outputs, body, volumes, states, len(loads), flow, parameter)),
+                **vars(
+                    outputs_of(
+                        outputs, body, self.channels, volumes, states, len(loads), flow, parameter
+                    )
+                ),
             )
 
         causes = tuple(self._causes(states))
-        bare = replace(body.mesh)  # without the tables that assembling has left on it
-        gram = partial(gram_matrix, bare, body.basis.elem, states, axisymmetric=body.axisymmetric)
         fixed = replace(
             term(None),
             geometry=body.geometry(states),
-            facts=body.facts(),
+            facts=(*body.facts(), *(each.fact() for each in channels)),
             _causes=causes,
-            _gram=gram,
+            _gram=self._gram(states),
         )
         return with_terms(fixed, parameters, [term(each.name)._terms[0] for each in parameters])
+
+    def _gram(self, states: Indices) -> Callable[[], sparse.csr_array]:
+        """What assembles the L2 norm. Coolant counts as so much of the body as holds its heat."""
+        body = self.body
+        bare = replace(body.mesh)  # without the tables that assembling has left on it
+        nodes = states[states < body.basis.N]
+        gram = partial(gram_matrix, bare, body.basis.elem, nodes, axisymmetric=body.axisymmetric)
+        if not self.channels:
+            return gram
+        capacities = sum(each.mass(body.size).diagonal() for each in self.channels.values())
+        volumes = capacities * self.interior.volumes.sum() / self.interior.mass.sum()
+        return partial(_with_diagonal, gram, volumes[body.basis.N :])
 
     def _stiff_films(self, parameters: Sequence[Parameter], dt: float) -> StiffFilms:
         """The films whose flow is better read from the balance of their nodes."""
@@ -320,7 +413,7 @@ class _Parts:
         """One term of what the stiff films on some facets take away."""
         body = self.body
         boundaries = self.boundaries
-        flow = Flow(np.zeros(body.basis.N), np.zeros(body.basis.N), np.zeros(len(self.loads)))
+        flow = Flow(np.zeros(body.size), np.zeros(body.size), np.zeros(len(self.loads)))
         for owner, group in stiff.items():
             own = np.intersect1d(group, facets)
             if not len(own):
@@ -348,7 +441,7 @@ class _Parts:
             balance = self._without(joined(list(stiff.values()))).balance(parameter)
         rows = []
         for j, (load, column) in enumerate(zip(self.loads, balance.load.T.toarray(), strict=True)):
-            on_nodes, on_input = load.pin(column)
+            on_nodes, on_input = load.pin(column, parameter)
             pin = Flow(0 * on_nodes, on_nodes, on_input * np.eye(1, len(self.loads), j)[0])
             if stiff and load.kind == "ambient" and load.input.is_level:
                 pin += self._through(stiff, load.facets, parameter)
@@ -376,3 +469,7 @@ class _Parts:
                 value = float(largest[cells].max())
                 diagonal = body.by_node(self.interior.diagonals, cells) / value
                 yield cause_of(f"the diffusion in {part!r}", value, diagonal[states])
+
+
+def _with_diagonal(matrix: Callable[[], sparse.csr_array], more: Array) -> sparse.csr_array:
+    return sparse.csr_array(sparse.block_diag([matrix(), sparse.diags_array(more)]))

@@ -115,7 +115,7 @@ def _build(file: "schema.ProblemFile", folder: Path) -> Problem:
         raise ValueError(
             f"it needs exactly one of [mesh], [matrices], [solver] and [recorded], but has {found}"
         )
-    for name in ["pde", "boundary", "contact"] + ["outputs"] * (file.recorded is None):
+    for name in ["pde", "boundary", "contact", "channels"] + ["outputs"] * (file.recorded is None):
         if file.mesh is None and name in file.model_fields_set:
             raise ValueError(f"[{name}] goes with [mesh], and would be ignored with [{kinds[0]}]")
     if file.parameters and kinds[0] not in ("mesh", "matrices"):
@@ -139,6 +139,7 @@ def _build(file: "schema.ProblemFile", folder: Path) -> Problem:
             inputs=file.inputs,
             outputs=file.outputs,
             contacts=file.contact,
+            channels=file.channels,
             parameters=file.parameters,
             units=dict(file.units),
             **time,

@@ -74,6 +74,7 @@ class Pde(_Table):
     capacity: _Term = 1.0
     diffusion: Annotated[Any, AfterValidator(_diffusion)] = 1.0
     velocity: _Term = None
+    speed: Any = None
     reaction: _Term = 0.0
     source: _Term = None
     initial: float | None = None
@@ -131,6 +132,7 @@ class ProblemFile(_Table):
     mesh: Mesh | None = None
     blocks: dict[str, _Term] | None = None
     contact: list[dict[str, Any]] = []
+    channels: dict[str, dict[str, Any]] = {}
     parameters: dict[str, dict[str, Any]] = {}
     units: Units = Units()
     pde: Pde = Pde()

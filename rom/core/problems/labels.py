@@ -84,7 +84,8 @@ class Geometry:
     points: Array  # (nodes, dimension)
     cell_type: str  # as meshio names it
     cells: Indices  # (cells, nodes of a cell), in VTK's order
-    state_nodes: Indices  # (N,): the node of each state; the others are held at zero
+    # The node of each state; the others are held at zero. A coolant's states come last, with none.
+    state_nodes: Indices
     # Where states are not values at nodes, these (nodes, N) mix them, and `state_nodes` is empty.
     # If a field has components, more layers of as many rows follow, one for each component. The
     # first layer is then for the fields that are scalars.
@@ -94,7 +95,7 @@ class Geometry:
         """The values (nodes,) or (nodes, components) at the points. Of several fields, name one."""
         if self.weights is None:
             values = np.zeros(len(self.points))
-            values[self.state_nodes] = state
+            values[self.state_nodes] = state[: len(self.state_nodes)]
             return values
         own = np.ones(len(state)) if field is None else np.bincount(field.states, None, len(state))
         layers = (self.weights @ (own * state)).reshape(-1, len(self.points))
