@@ -100,6 +100,8 @@ class Network(Shell[EnergyCertificate, NetworkPrediction]):
             return super().export(path, single=single, slack=slack)
         if single or slack is not None:
             raise ValueError("single and slack are for a C header, and not for a .cir")
+        if self._labels.real_losses:
+            raise ValueError("losses that follow the temperature cannot be exported yet")
         return self._write_cir(path)
 
     @only_numpys_threads()
