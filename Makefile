@@ -3,7 +3,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check -c constraints.txt
 
-.PHONY: figures test lint bench scale problems
+.PHONY: figures test lint bench scale problems suite
 
 figures: .venv/.core
 	$(BIN)/certirom figures $(ARGS)
@@ -18,6 +18,11 @@ lint: .venv/.dev
 
 bench: .venv/.dev
 	$(BIN)/pytest tests/benchmarks --benchmark-columns=median,iqr,rounds $(ARGS)
+
+# most_steps gives longer steps to the four problems whose own runs have thousands.
+suite: .venv/.core
+	$(INSTALL) -e '.[bench]'
+	$(BIN)/certirom bench all --method all --set most_steps=600 --out figures/suite $(ARGS)
 
 scale: .venv/.core
 	$(INSTALL) -e '.[large]'

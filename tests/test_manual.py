@@ -39,6 +39,7 @@ def shell(certirom, monkeypatch):
                 monkeypatch.chdir(*arguments)
             elif program == "certirom":
                 status, printed = certirom(*arguments)
+                printed = re.sub(".*the machine was busy.*", "", printed)  # as tests may make it
                 assert (status, "warning" in printed) == (0, False), printed
             else:
                 assert program in ("ccx", "ngspice", "python")

@@ -26,7 +26,7 @@ from .options import FILE, FOLDER, check_targets
     metavar="N ...",
     type=click.IntRange(1),
     multiple=True,
-    help="The orders of the small models. Default: 2 4 8 16.",
+    help="The orders of the small models. Default: 3 6 9 12.",
 )
 @click.option("--out", type=FOLDER, help="Write tables and pictures here. A run there resumes.")
 @click.option("--baseline", type=FOLDER, help="Show what has changed against this earlier --out.")

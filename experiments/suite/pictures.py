@@ -20,8 +20,13 @@ _MARKERS = "os^vDx+P<>*"
 _HIGHEST = 30.0  # an axis of errors ends here, so that one bad model does not flatten the rest
 
 
-def draw_problem(path: Path, problem: str, rows: Sequence[Row], methods: Sequence[str]) -> None:
-    """`methods` are those of all problems, so that each keeps its look."""
+def draw_problem(
+    path: Path, problem: str, rows: Sequence[Row], methods: Sequence[str], margin: float
+) -> None:
+    """`methods` are those of all problems, so that each keeps its look.
+
+    Worst cases include the `margin`, so the region below it is shaded.
+    """
     stable = [row for row in rows if row.status == "ok"]
     looks = _looks(methods, {row.method for row in rows if row.access == "matrices"})
     measures = measures_of(rows) or ["state_error"]
@@ -41,6 +46,8 @@ def draw_problem(path: Path, problem: str, rows: Sequence[Row], methods: Sequenc
             panel.set_xticks(ticks, map(str, ticks))
             panel.xaxis.set_minor_locator(NullLocator())
             low, high = panel.get_ylim()
+            if measure == "worst_case" and low < margin:
+                panel.axhspan(low, margin, color="0.9", zorder=0)
             if low < 1:
                 panel.set_ylim(low, min(high, _HIGHEST))
         if has_bounds:

@@ -12,7 +12,7 @@ from ..user_code import split_name
 from .methods import METHODS
 from .rows import LIMIT, Row
 
-ORDERS = (2, 4, 8, 16)
+ORDERS = (3, 6, 9, 12)
 THREADS = 1
 DEFAULTS: dict[str, Any] = {"samples": 25, "gamma": 1.0, "time_limit": 120.0, "most_steps": None}
 

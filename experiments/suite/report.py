@@ -15,6 +15,10 @@ from .rows import LIMIT, Row
 
 HEADING = "# Benchmark\n\n`certirom bench` wrote this folder."
 
+_CONTESTS = (
+    "A contest compares the worst cases of all methods on one problem at one order. It does not "
+    "count where the margin of the worst case could decide it."
+)
 _HEADER = (
     "method",
     "order",
@@ -54,16 +58,18 @@ def write_report(
     parts = [
         f"{HEADING} [results.csv](results.csv) has every row, and [manifest.json](manifest.json) "
         "says how they were made.\nErrors are relative. `limit` has no model: no linear model of "
-        "that order has smaller errors.",
+        "that order has smaller errors.\nA certified error is the largest value of a method's own "
+        "bound: on the state, or else on the outputs. Methods that use matrices are dashed.",
         markdown_table(("Setting", "Value"), _settings(record)),
         "## All problems",
         f"{summary.CAPTION} [table.tex](table.tex) has the same table.",
         summary.as_markdown_table(rows),
     ]
-    wins = [(as_markdown(x), f"{won} of {total}") for x, (won, total) in summary.wins(rows).items()]
+    margins = {name: facts["worst_case_margin"] for name, facts in record["problems"].items()}
+    wins = summary.wins(rows, margins)
     if len(wins) > 1:
-        parts.append("A contest is one problem at one order. Each method's worst case is counted.")
-        parts.append(markdown_table(("Method", "Contests within 5% of the best"), wins))
+        counts = [(as_markdown(name), f"{won} of {total}") for name, (won, total) in wins.items()]
+        parts += [_CONTESTS, markdown_table(("Method", "Within 5% of the best"), counts)]
     if changes is not None:
         lines = [f"- {as_markdown(line)}" for line in changes]
         parts += ["## Against the baseline", "\n".join(lines) or "Nothing has changed."]
@@ -77,7 +83,7 @@ def write_report(
         measured = [row for row in own if row.is_measured]
         if measured:
             pictures.append(_picture_name(problem, ending, pictures))
-            draw_problem(folder / pictures[-1], problem, measured, methods)
+            draw_problem(folder / pictures[-1], problem, measured, methods, margins[problem])
             parts.append(f"{'!' * (ending != 'pdf')}[Errors against order]({pictures[-1]})")
             cells = [[as_markdown(cell) for cell in _cells(row)] for row in measured]
             parts.append(markdown_table(_HEADER, cells))

@@ -1,7 +1,7 @@
 """One table for all problems, as Markdown and as LaTeX."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 
 from ..markup import as_latex, as_markdown, markdown_table
@@ -39,13 +39,18 @@ def groups(rows: Sequence[Row]) -> dict[str, list[str]]:
     return {title: names for title, names in found.items() if names}
 
 
-def wins(rows: Sequence[Row]) -> dict[str, tuple[int, int]]:
-    """By method: in how many contests its worst case is within 5% of the best, and of how many."""
+def wins(rows: Sequence[Row], margins: Mapping[str, float]) -> dict[str, tuple[int, int]]:
+    """By method: in how many contests its worst case is within 5% of the best, and of how many.
+
+    A contest does not count if its problem's margin is more than 5% of the best worst case.
+    """
     entered = [row for row in rows if row.worst_case is not None and row.method != LIMIT]
     counts: dict[str, tuple[int, int]] = {}
     for row in entered:
         rivals = (x for x in entered if (x.problem, x.order) == (row.problem, row.order))
         best = max(min(x.worst_case or 0 for x in rivals), _FLOOR)
+        if margins[row.problem] > (_TIE - 1) * best:
+            continue
         won, total = counts.get(row.method, (0, 0))
         counts[row.method] = (won + ((row.worst_case or 0) <= _TIE * best), total + 1)
     return counts

@@ -43,7 +43,7 @@ class Usage:
 
 
 class Task:
-    """A problem as one call of a method sees it. Every array is that call's own copy."""
+    """A problem as one call of a method sees it. Its runs and matrices are that call's copies."""
 
     def __init__(
         self, contest: Contest, judge: Judge, settings: Mapping[str, Any], usage: Usage

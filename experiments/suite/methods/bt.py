@@ -38,6 +38,7 @@ def method(task: Task, order: int) -> rom.Linear:
         gramians = {kind: twin.gramian(kind) for kind in ("c_lr", "o_lr")}
     steps = LTIModel.from_matrices(right, b, c, E=left, sampling_time=task.dt, presets=gramians)
     reductor = BTReductor(steps)
+    order = min(order, task.n_states - 1, *map(len, gramians.values()))  # the most that it takes
     a, b, _, _, e = reductor.reduce(order).to_matrices(format="dense")[:5]
     return rom.Linear(
         np.linalg.solve(e, a), np.linalg.solve(e, b) / task.input_sizes, basis=reductor.V.to_numpy()

@@ -18,7 +18,10 @@ from rom import paper
 def method(task: Task, order: int) -> Any:
     box = WeightedBox(task.black_box(), task.norm)
     snapshots = task.snapshots()
-    vectors = paper.pod(snapshots, order)
+    try:
+        vectors = paper.pod(snapshots, order)
+    except ValueError:  # fewer vectors hold all the snapshots
+        vectors = paper.pod(snapshots, int(np.linalg.matrix_rank(snapshots, rtol=1e-12)))
     samples = task.settings["samples"]
     xi = paper.sample_growth(box, task.steps, samples, task.settings["gamma"], task.rng)
     # Training on states and inputs of the usual size keeps the digits of a small residual.
