@@ -69,15 +69,14 @@ def has_ranges(labels: Labels) -> bool:
 
 
 def out_of_range(labels: Labels, inputs: Array) -> str | None:
-    """A warning, if some of the inputs (p, K) leave the ranges of the guarantee."""
-    if has_ranges(labels):
-        labels = with_ranges(labels, None)
+    """A warning, if the lowest and the highest inputs (p, k) leave the ranges of the guarantee."""
+    is_guaranteed = has_ranges(labels)
     found = []
-    for each, g in zip(labels.inputs, inputs, strict=True):
-        if each.range and len(g):
-            low, high = each.range
-            least = g.min()
-            most = g.max()
+    for each, g in zip(labels.inputs, inputs.tolist(), strict=True):
+        if g and (each.range or is_guaranteed):
+            low, high = each.range or (each.default or 0.0,) * 2
+            least = min(g)
+            most = max(g)
             slack = 1e-12 * max(abs(low), abs(high))  # for the round-off of interpolating
             if least < low - slack or most > high + slack:
                 value = most if most > high + slack else least

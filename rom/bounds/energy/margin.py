@@ -49,6 +49,7 @@ from .system import combined, weights
 # direction. Dense algebra adds a little that does not depend on the condition number.
 ROUND_OFF = float(np.finfo(float).eps)
 _DENSE = 1e4
+STEPS_AT_ONCE = 512  # the longest stretch of a run
 _RUNG = 4.0  # the ratio of two rungs, for which the docstring proves the ladder
 
 
@@ -91,7 +92,12 @@ class EnergyMargin:
         return np.abs(weights(values)) @ self.step_norms * np.sqrt(dt + 1 / alpha)
 
     def round_off(
-        self, values: Array, state_norms: Array | float, inputs: Array, products: Array | float
+        self,
+        values: Array,
+        state_norms: Array | float,
+        inputs: Array,
+        products: Array | float,
+        factors: Array | None = None,
     ) -> Array:
         """What round-off adds to ‖r‖ (K,), for parameters (d, K), norms in K and inputs (c, K).
 
@@ -101,13 +107,18 @@ class EnergyMargin:
 
         The reference model's basis mixes all nodes, so its stiffest term blurs every entry of its
         K. That leaves ε times the `products` that `GalerkinModel.products` gives. Their norm is at
-        most 1/√α times as large.
+        most 1/√α times as large. `factors` are `round_off_factors`, if those are known.
         """
+        of_states, of_inputs, of_mixing = (
+            self.round_off_factors(values) if factors is None else factors
+        )
+        sizes = self.input_sizes @ np.abs(inputs)
+        return of_states * state_norms + of_inputs * sizes + of_mixing * products
+
+    def round_off_factors(self, values: Array) -> Array:
+        """`ε κ`, `ε √κ` and `ε / √α`, at the parameters (d, K): (3, K)."""
         kappa = _DENSE + self._condition(values)
-        of_states = kappa * state_norms
-        of_inputs = np.sqrt(kappa) * (self.input_sizes @ np.abs(inputs))
-        of_mixing = products / np.sqrt(self.rate(values))
-        return ROUND_OFF * (of_states + of_inputs + of_mixing)
+        return ROUND_OFF * np.array([kappa, np.sqrt(kappa), 1 / np.sqrt(self.rate(values))])
 
     def ladder(self, values: Array, dt: float | None) -> Array:
         """The rates, in 1/s, whose weights add up to γ. `dt` is None for a bound exact in time."""
@@ -152,22 +163,34 @@ class EnergyMargin:
         return each.min(axis=1, initial=1)
 
 
+class Ladder:
+    """The constants of the first margin, at the parameters (d,) with which a run begins."""
+
+    def __init__(self, margin: EnergyMargin, values: Array, dt: float) -> None:
+        self.values = values.copy()
+        self.alpha = margin.rate(values[:, None])[0]
+        self.norms = margin.norms_at(values)
+        a = 1 / (1 + dt * margin.ladder(values, dt))[:, None]  # of each rung
+        self.powers = a ** np.arange(STEPS_AT_ONCE + 1)
+        self.weights = (1 - a) * self.powers
+        self.gamma = self.weights.sum(axis=0)
+
+
 class RunningMargin:
     """The margin along one run, a stretch at a time. It keeps only the running means, and G."""
 
     def __init__(
-        self, margin: EnergyMargin, dt: float, before: float, first: Array, loop: Loop | None
+        self, margin: EnergyMargin, dt: float, before: float, ladder: Ladder, loop: Loop | None
     ) -> None:
-        """For all earlier time, `‖e‖_S` was up to `before`, with the parameters `first` (d,)."""
+        """For all earlier time, `‖e‖_S` was up to `before`, with the parameters of `ladder`."""
         self._margin = margin
         self._dt = dt
         self._loop = loop
-        self._last = first  # the parameters of the step before
-        self._G = before**2 * (dt + 1 / margin.rate(first[:, None])[0])
+        self._ladder = ladder
+        self._last = ladder.values  # the parameters of the step before
+        self._G = before**2 * (dt + 1 / ladder.alpha)
         self._is_constant = margin.is_modal  # so far
-        self._norms = margin.norms_at(first)
-        self._a = 1 / (1 + dt * margin.ladder(first, dt))  # of each rung
-        self._means = np.full(len(self._a), before**2)  # Σ_l (1 - a) aˡ ‖r[k-1-l]‖²
+        self._means = np.full(len(ladder.powers), before**2)  # Σ_l (1 - a) aˡ ‖r[k-1-l]‖²
 
     def advance(self, residuals: Array, values: Array, slopes: Array | None = None) -> Array:
         """The margins (channels, k) after steps with these ‖r‖ (k,) and parameters (d, k).
@@ -186,15 +209,13 @@ class RunningMargin:
         return margins
 
     def _while_constant(self, r: Array) -> Array:
-        from scipy.signal import lfilter
-
+        ladder = self._ladder
+        k = len(r)
         squares = r**2
-        total = np.zeros(len(r))  # Σ_l γ[l] ‖r[k-1-l]‖²
-        for i, a in enumerate(self._a):
-            means = lfilter([1 - a], [1, -a], squares, zi=[a * self._means[i]])[0]
-            total += means
-            self._means[i] = means[-1]
-        return np.outer(self._norms, np.sqrt(total))
+        total = np.convolve(ladder.gamma[:k], squares)[:k]  # Σ_l γ[l] ‖r[k-1-l]‖²
+        total += self._means @ ladder.powers[:, 1 : k + 1]
+        self._means = ladder.powers[:, k] * self._means + ladder.weights[:, :k] @ squares[::-1]
+        return ladder.norms[:, None] * np.sqrt(total)
 
     def _by_energy(self, r: Array, theta: Array, slopes: Array | None) -> Array:
         dt = self._dt

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from typing import Any, TypeVar
 
 from rom.core.problems import Array, Indices
@@ -11,7 +12,7 @@ from .margin import EnergyMargin
 from .stepping import Stepper, stepper
 from .system import GalerkinModel, combined
 
-_MOST_KEPT = 6
+_MOST_KEPT = 10
 _Made = TypeVar("_Made")
 
 
@@ -47,6 +48,11 @@ class Parts:
     def n_outputs(self) -> int:
         """The number of the user's outputs."""
         return self.direct.shape[1] - (len(self.loop.columns) if self.loop else 0)
+
+    @cached_property
+    def reads_inputs(self) -> bool:
+        """Whether some output reads one of the problem's inputs at once."""
+        return any(each[..., :-1].any() for each in (self.direct, self.rate, self.first))
 
     @property
     def node_lift(self) -> Array:

@@ -17,13 +17,13 @@ from rom.core.problems import Array
 from rom.tables import spans
 
 from .loop import Loop
-from .margin import RunningMargin
+from .margin import STEPS_AT_ONCE, Ladder, RunningMargin
 from .parts import Parts
 from .ranges import rest_inputs
+from .shortcut import LONG_RUN, reached
 from .stepping import Stepper
 from .system import combined
 
-_STEPS_AT_ONCE = 512
 _NODES_AT_ONCE = 4096
 _UNDERFLOW = 1e-150  # what ‖r‖ may have been, where its square has underflowed
 
@@ -82,9 +82,13 @@ class EnergyRun:
         if not self._parts.has_outputs:
             yield from self.field_errors()
             return
-        q = self._parts.n_outputs
-        loop = self._parts.loop
-        for each in self._bounded():
+        parts = self._parts
+        q = parts.n_outputs
+        loop = parts.loop
+        if self._case.steps >= LONG_RUN and not len(self._span):
+            key = "reached", self._order, self._dt
+            parts = parts.kept(key, lambda: reached(self._parts, self._order, self._dt))
+        for each in self._bounded(parts):
             rows = [each.outputs[:q], each.errors[:q]]
             if loop:
                 self._note_doubts(loop, each)
@@ -98,7 +102,7 @@ class EnergyRun:
         whole = self._shapes(parts.system.size)
         blocks = np.array_split(parts.basis, -(-len(parts.basis) // _NODES_AT_ONCE))
         lifts = np.abs(parts.lift).max(axis=0)
-        for each in self._bounded():
+        for each in self._bounded(parts):
             gaps = whole @ each.whole.coordinates.T
             gaps[: self._order] -= small @ each.small.coordinates.T
             largest = np.max([np.abs(rows @ gaps).max(axis=0) for rows in blocks], axis=0)
@@ -108,7 +112,7 @@ class EnergyRun:
     def coordinates(self) -> Iterator[Array]:
         """The states x; the u that sets the field; and a row that is 1 at a uniform start."""
         shapes = self._shapes(self._order)
-        for number, (stretch,) in enumerate(self._stretches([self._order])):
+        for number, (stretch,) in enumerate(self._stretches(self._parts, [self._order])):
             is_uniform = np.full(len(stretch.coordinates), number == 0 and not self._case.is_steady)
             yield np.vstack([shapes @ stretch.coordinates.T, stretch.inputs, is_uniform])
 
@@ -148,11 +152,12 @@ class EnergyRun:
         inputs[:p] = columns[:p] - self._rest[:, None]
         inputs[p] = self._start
         values = columns[p : p + len(self._span)]
+        if not len(values):
+            return inputs, values
         return inputs, np.clip(values, self._span[:, :1], self._span[:, 1:])
 
-    def _stretches(self, orders: Sequence[int]) -> Iterator[list[_Stretch]]:
+    def _stretches(self, parts: Parts, orders: Sequence[int]) -> Iterator[list[_Stretch]]:
         """Step the models of these orders side by side. The first stretch is the start alone."""
-        parts = self._parts
         case = self._case
         steppers = [parts.stepper(order, self._dt, self._span) for order in orders]
         first, values = self._split(case.first)
@@ -160,44 +165,31 @@ class EnergyRun:
         values = values if case.steps else self._span[:, :1]
         latest = [_Stretch(inputs, values, np.zeros((1, n))) for n in orders]
         if case.is_steady:
-            latest = [self._steady(each, first, values) for each in steppers]
+            latest = [_steady(parts, each, first, values) for each in steppers]
         yield latest
         is_uniform = not case.is_steady
         for columns in case.stretches() if case.steps else ():
             all_inputs, all_values = self._split(columns)
-            for part in spans(columns.shape[1], _STEPS_AT_ONCE):
+            for part in spans(columns.shape[1], STEPS_AT_ONCE):
                 inputs = all_inputs[:, part]
                 values = all_values[:, part]
                 latest = [
-                    self._advanced(stepper, before, inputs, values, is_uniform)
+                    self._advanced(parts, stepper, before, inputs, values, is_uniform)
                     for stepper, before in zip(steppers, latest, strict=True)
                 ]
                 is_uniform = False
                 yield latest
 
-    def _steady(self, stepper: Stepper, inputs: Array, values: Array) -> _Stretch:
-        """The steady state of one column of inputs and parameters."""
-        parts = self._parts
-        shapes = stepper.shapes
-        system = parts.system.leading(len(shapes)).at(values[:, 0])
-        stiffness = shapes.T @ system.stiffness[0] @ shapes
-        responses = np.linalg.solve(stiffness, shapes.T @ system.loads[0])
-        real = inputs.copy()
-        if parts.loop:
-            q = parts.n_outputs
-            columns = parts.loop.columns
-            means = system.rows[0, q:] @ shapes @ responses + parts.direct[0, q:]
-            real[columns] = 0
-            unheated = means @ real[:, 0]
-            losses = parts.loop.steady_losses(inputs[columns, 0], unheated, means[:, columns])
-            real[columns, 0] = losses
-        return _Stretch(real, values, (responses @ real).T, inputs)
-
     def _advanced(
-        self, stepper: Stepper, before: _Stretch, inputs: Array, values: Array, is_uniform: bool
+        self,
+        parts: Parts,
+        stepper: Stepper,
+        before: _Stretch,
+        inputs: Array,
+        values: Array,
+        is_uniform: bool,
     ) -> _Stretch:
         """The stretch that follows `before`, which may be a uniform start."""
-        parts = self._parts
         state = before.coordinates[-1].copy()
         if not parts.loop:
             return _Stretch(inputs, values, stepper.advance(state, inputs, values))
@@ -209,9 +201,8 @@ class EnergyRun:
         states, real = parts.loop.advance(stepper, state, inputs, values, rows, rest)
         return _Stretch(real, values, states, inputs)
 
-    def _bounded(self) -> Iterator[_Results]:
-        """Run both models, and yield the outputs with their bounds."""
-        parts = self._parts
+    def _bounded(self, parts: Parts) -> Iterator[_Results]:
+        """Run the small model beside the reference model of `parts`, and yield the results."""
         dt = self._dt
         case = self._case
         order = self._order
@@ -219,15 +210,17 @@ class EnergyRun:
             ("readers", order, dt, *self._span.flat),
             lambda: (_Reader(parts, order, dt, self._span), _Residuals(parts, dt, self._span)),
         )
-        runs = self._stretches([order, parts.system.size])
+        runs = self._stretches(parts, [order, parts.system.size])
         start = next(runs)
         whole = start[1]
         floor = _UNDERFLOW if whole.inputs.any() else 0.0  # a run that is still zero has no error
         before = floor + (self._steady_error(whole, residuals) if case.is_steady else np.float64(0))
-        running = RunningMargin(parts.margin, dt, before, whole.values[:, 0], parts.loop)
+        first = whole.values[:, 0]
+        ladder = parts.kept(("ladder", dt, *first), lambda: Ladder(parts.margin, first, dt))
+        running = RunningMargin(parts.margin, dt, before, ladder, parts.loop)
         # A uniform start is exact, but the solver reads its outputs with round-off.
-        reading = parts.margin.round_off(whole.values, 0.0, whole.inputs, 0.0)[0]
-        margins = parts.margin.norms_at(whole.values[:, 0])[:, None] * max(before, reading)
+        reading = residuals.round_off(whole.values, 0.0, whole.inputs, 0.0)[0]
+        margins = ladder.norms[:, None] * max(before, reading)
         last = start
 
         for number, (small, whole) in enumerate(chain([start], runs)):
@@ -281,6 +274,8 @@ class EnergyRun:
         Large terms may cancel in an output, as in a flow, and leave their round-off.
         """
         parts = self._parts
+        if not (self._start or parts.reads_inputs):
+            return np.zeros((1, 1)), np.zeros((1, 1))
         inputs = np.hstack([last.inputs[:, -1:], stretch.inputs])
         direct = _terms(parts.direct, stretch.inputs, stretch.values)
         if parts.rate.any():
@@ -296,6 +291,24 @@ class EnergyRun:
             direct = _terms(parts.first, first, values)
             sizes = sizes + _terms(np.abs(parts.first), np.abs(first), np.abs(values))
         return direct, sizes
+
+
+def _steady(parts: Parts, stepper: Stepper, inputs: Array, values: Array) -> _Stretch:
+    """The steady state of one column of inputs and parameters."""
+    shapes = stepper.shapes
+    system = parts.system.leading(len(shapes)).at(values[:, 0])
+    stiffness = shapes.T @ system.stiffness[0] @ shapes
+    responses = np.linalg.solve(stiffness, shapes.T @ system.loads[0])
+    real = inputs.copy()
+    if parts.loop:
+        q = parts.n_outputs
+        columns = parts.loop.columns
+        means = system.rows[0, q:] @ shapes @ responses + parts.direct[0, q:]
+        real[columns] = 0
+        unheated = means @ real[:, 0]
+        losses = parts.loop.steady_losses(inputs[columns, 0], unheated, means[:, columns])
+        real[columns, 0] = losses
+    return _Stretch(real, values, (responses @ real).T, inputs)
 
 
 def _terms(terms: Array, columns: Array, values: Array) -> Array:
@@ -341,7 +354,9 @@ class _Residuals:
         shapes = parts.stepper(m, dt, span).shapes
         self._system = parts.system
         self._shapes = shapes
-        self._times = np.vecdot(shapes.T, shapes.T)  # of the modes, if the parameters are fixed
+        # With fixed parameters, the squares of the modes add up to the norms in K and in M.
+        self._weights = np.array([np.ones(m), np.vecdot(shapes.T, shapes.T)])
+        self._of_round_off = None if len(span) else parts.margin.round_off_factors(np.empty((0, 1)))
         self._stiffness = None
         on_states, on_inputs = np.split(parts.margin.residual, [m], axis=2)
         self._factor = np.concatenate([on_states @ shapes, on_inputs], axis=2)
@@ -356,10 +371,9 @@ class _Residuals:
 
     def __call__(self, stretch: _Stretch) -> Array:
         inputs, values, coordinates, _ = stretch
-        columns = np.hstack([coordinates, inputs.T]).T
+        columns = np.concatenate([coordinates, inputs.T], axis=1).T
         if self._stiffness is None:
-            norms = row_norms(coordinates)
-            lengths = np.sqrt(coordinates**2 @ self._times)
+            norms, lengths = np.sqrt(self._weights @ np.square(coordinates).T)
             residuals = dtrmm(1, self._factor, columns, overwrite_b=1)
         else:
             forces = _terms(self._stiffness, coordinates.T, values)
@@ -367,4 +381,10 @@ class _Residuals:
             lengths = row_norms(coordinates @ self._shapes.T)
             residuals = _terms(self._factor, columns, values)
         products = self._system.products(values, lengths)
-        return row_norms(residuals.T) + self._margin.round_off(values, norms, inputs, products)
+        return row_norms(residuals.T) + self.round_off(values, norms, inputs, products)
+
+    def round_off(
+        self, values: Array, norms: Array | float, inputs: Array, products: Array | float
+    ) -> Array:
+        """What round-off adds. Its factors are kept if the parameters are fixed."""
+        return self._margin.round_off(values, norms, inputs, products, self._of_round_off)

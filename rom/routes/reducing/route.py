@@ -270,13 +270,15 @@ def _limits(labels: Labels, loads: Array) -> Limits:
 
 def _samples(box: Box, rng: np.random.Generator) -> Array:
     """The parameters at which the small model is trained: corners, and a Sobol set."""
-    from scipy.stats import qmc
-
     d = len(box.low)
     corners = box.corners
+    if not d:
+        return corners
+    from scipy.stats import qmc  # which takes a second to import
+
     if len(corners) > _MOST_CORNERS:
         corners = np.vstack([corners[[0, -1]], rng.permutation(corners[1:-1])[:_MOST_CORNERS]])
-    inside = qmc.Sobol(d, seed=rng).random(4 if d == 1 else 16) if d else np.empty((0, 0))
+    inside = qmc.Sobol(d, seed=rng).random(4 if d == 1 else 16)
     return np.vstack([corners, box.values(inside)])
 
 
