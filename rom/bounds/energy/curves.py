@@ -66,8 +66,7 @@ class Curves(NamedTuple):
 
     def sums(self, shapes: Array) -> Array:
         """Add up the modes, each with its values (k, T) in time: (r, p, T)."""
-        terms = (self.gains[:, :, None] * shapes[:, None, :]).reshape(len(shapes), -1)
-        return (self.rows @ terms).reshape(len(self.rows), self.gains.shape[1], shapes.shape[1])
+        return np.tensordot(self.rows, self.gains[:, :, None] * shapes[:, None, :], 1)
 
 
 def edges_for(rates: Array, dt: float | None) -> Array:

@@ -40,6 +40,8 @@ _SWITCHING = 0.3  # the share of the starts that switch back and forth
 _VARIED = 3  # histories of each output
 _FINALISTS = 4
 _HOPEFUL = 0.7  # of the best distance, which a finalist must reach
+_MANY_OUTPUTS = 24
+_LEADERS = 4
 _NEIGHBOURS = 16
 _MOST_ROUNDS = 4
 _SMALL_GAIN = 1.01
@@ -111,8 +113,16 @@ def worst_histories(
     rng = np.random.default_rng(0)
     judge = whole.smaller_judge(box, rng)
     found = judge.explored(box, whole.at_constants(values, rows), rng)
-    best = judge.varied(box, _best_of(found, _VARIED), rng)
-    return whole.measured(judge.halved(_finalists(best + found)))
+    if len(rows) <= _MANY_OUTPUTS:
+        best = judge.varied(box, _best_of(found, _VARIED), rng)
+        return whole.measured(judge.halved(_finalists(best + found)))
+    # The cost grows with the cube of the outputs. So only the worst few are varied, and all others
+    # try the parameters that were worst for those.
+    leaders = sorted(_best_of(found, 1), key=lambda each: -each.history.distance)[:_LEADERS]
+    leaders = judge.varied(box, sorted(leaders, key=lambda each: each.output), rng)
+    groups = [_for_all_outputs(each.history, len(rows)) for each in leaders]
+    found += leaders + judge.swept(groups, lengths, 2)
+    return whole.measured(judge.halved(_best_of(found, 1)))
 
 
 def rough_histories(
@@ -209,7 +219,11 @@ class _Search:
         """Begin from the `known` history of each output, and from random jumps."""
         lengths = self.lengths
         own = np.unique(np.hstack([history.values for history in known]).T, axis=0)
-        jumps = self.random_starts(box, own, _MANY, rng)
+        effort = _MANY
+        if len(known) > _MANY_OUTPUTS:
+            effort = _FEW._replace(starts=8)
+            own = own[:0]
+        jumps = self.random_starts(box, own, effort, rng)
         starts = [_alone(history, output) for output, history in enumerate(known)]
         return self.swept(jumps, lengths, 2) + self.swept(starts, lengths, 0)
 
@@ -383,6 +397,13 @@ def _alone(history: History, output: int) -> _Group:
     choices, chosen = np.unique(history.values.T, axis=0, return_inverse=True)
     inputs = history.inputs.T[:, None]
     return _Group(choices, chosen.reshape(-1, 1), inputs, np.array([output]), np.zeros(1))
+
+
+def _for_all_outputs(history: History, q: int) -> _Group:
+    """The same history as a try for each output."""
+    group = _alone(history, 0)
+    chosen = group.chosen.repeat(q, axis=1)
+    return _Group(group.choices, chosen, group.inputs.repeat(q, axis=1), np.arange(q), np.zeros(q))
 
 
 def _with_neighbours(box: Box, best: _Best, rng: np.random.Generator) -> _Group:

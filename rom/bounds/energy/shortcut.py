@@ -32,7 +32,7 @@ def reached(parts: Parts, order: int, dt: float) -> Parts:
     margin = parts.margin
     m, c = system.loads.shape[1:]
     pair = pair_at(system, margin, np.empty(0), Limits(np.zeros(c), np.ones(c), None), dt)
-    moves = np.diff(pair.step_responses())
+    moves = np.tensordot(pair.shapes, np.diff(pair.step_responses()), 1)
     sizes = np.linalg.norm(moves, axis=0).max(axis=1, keepdims=True)
     moves = moves[order:] / np.where(sizes > 0, sizes, 1)
     if order >= _WORTH_IT * m:

@@ -31,6 +31,7 @@ from .margin import EnergyMargin
 from .system import GalerkinModel, Modes, combined
 
 _ROWS_AT_ONCE = 512
+_MOST_KEPT = 2**23  # numbers
 _WINDOWS = 8  # to each doubling of the time, where a flow's responses are only sampled
 _FADED = 1e-4  # of a response, beyond which it is not sampled
 _MOST_DOUBLINGS = 48
@@ -88,11 +89,27 @@ class Pair(ABC):
 
     @abstractmethod
     def faded(self, states: Array) -> Array:
-        """What is left of `states` (m, k) with no input, at each of the `edges`: (m, k, T)."""
+        """What is left of `states` (m, k) with no input, at each of the `edges`: (m, k, T).
+
+        The result is in the coordinates of `shapes`.
+        """
+
+    @property
+    @abstractmethod
+    def shapes(self) -> Array:
+        """The matrix (m, m) that turns the coordinates of a response into states."""
 
     @abstractmethod
+    def step_responses(self) -> Array:
+        """The coordinates (m, c, T) at the `edges`, after a unit step on each input."""
+
+    @abstractmethod
+    def round_offs(self, largest: Array) -> Array:
+        """The most that round-off adds to the residual, for inputs up to each column (c, k)."""
+
     def round_off(self, largest: Array) -> float:
-        """The most that round-off adds to the residual, under inputs up to `largest` (c,)."""
+        """The same for one set of inputs (c,)."""
+        return float(self.round_offs(largest[:, None])[0])
 
     @abstractmethod
     def beside(self, system: GalerkinModel, margin: EnergyMargin, directions: Array) -> Self:
@@ -106,14 +123,11 @@ class Pair(ABC):
     def _distances(self, order: int, proved: bool) -> Array:
         """The largest distance between the two models, in each watched row."""
 
-    def step_responses(self) -> Array:
-        """The states (m, c, T) at the `edges`, after a unit step on each input."""
-        return self.steady[:, :, None] - self.faded(self.steady)
-
     def within(self, limits: Limits) -> Self:
         """The same for other inputs. It keeps what does not depend on them."""
         pair = replace(self, limits=limits)
-        vars(pair).update({x: known for x, known in vars(self).items() if x != "limits"})
+        of_the_inputs = ("limits", "_watched_moves")
+        vars(pair).update({x: known for x, known in vars(self).items() if x not in of_the_inputs})
         return pair
 
     @property
@@ -209,23 +223,38 @@ class ModalPair(Pair):
         shapes = self.modes.shapes
         amplitudes = shapes.T @ (combined(self.system.stiffness, self.values) @ states)
         fading = np.exp(-np.outer(self._rates, self.edges))
-        return np.tensordot(shapes, amplitudes[:, :, None] * fading[:, None], 1)
+        return amplitudes[:, :, None] * fading[:, None]
 
-    def round_off(self, largest: Array) -> float:
+    @property
+    def shapes(self) -> Array:
+        return self.modes.shapes
+
+    def step_responses(self) -> Array:
+        return self.modes.gains[:, :, None] * -np.expm1(-np.outer(self._rates, self.edges))[:, None]
+
+    def round_offs(self, largest: Array) -> Array:
         modes = np.abs(self.modes.gains) @ largest  # a mode is a mean of its input
         values = self.values[:, None]
-        state = float(np.linalg.norm(modes))
         products = self.system.products(values, np.sqrt(self.modes.times @ modes**2))
-        return float(self.margin.round_off(values, state, largest[:, None], products)[0])
+        return self.margin.round_off(values, row_norms(modes.T), largest, products)
 
     def beside(self, system: GalerkinModel, margin: EnergyMargin, directions: Array) -> Self:
         pair = replace(self, system=system, margin=margin)
         vars(pair)["modes"] = self.modes._replace(shapes=directions.T @ self.modes.shapes)
+        vars(pair)["_watched_moves"] = self._watched_moves
         return pair
 
     @cached_property
     def _rates(self) -> Array:
         return self.modes.rates(self.dt)
+
+    @cached_property
+    def _watched_moves(self) -> Array | None:
+        """The reference model's part of each order's sampled distance, if that is small to keep."""
+        gains = self._scaled(self.modes.gains)
+        if self.low_pass or len(self._watched) * gains.shape[1] * len(self.edges) > _MOST_KEPT:
+            return None
+        return Curves(self._watched @ self.modes.shapes, gains, self._rates).moves(self.edges)
 
     def _residual_paths(self, proved: bool) -> Array:
         on_states, on_inputs = self._residual
@@ -238,6 +267,11 @@ class ModalPair(Pair):
 
     def _distances(self, order: int, proved: bool) -> Array:
         small = self.system.leading(order).modes(self.values)
+        if not proved and self._watched_moves is not None:
+            rows = self._watched[:, :order] @ small.shapes
+            curves = Curves(rows, self._scaled(small.gains), small.rates(self.dt))
+            moves = self._watched_moves - curves.moves(self.edges)
+            return _reach(moves, np.abs(moves))
         rates = np.concatenate([self._rates, small.rates(self.dt)])
         gains = np.concatenate([self.modes.gains, -small.gains])
         distances = np.empty(len(self._watched))
@@ -305,17 +339,19 @@ class FlowPair(Pair):
     def faded(self, states: Array) -> Array:
         return self._fading.faded(states)
 
+    @property
+    def shapes(self) -> Array:
+        return np.eye(self.system.size)
+
     def step_responses(self) -> Array:
         return np.cumsum(np.pad(self._moves, ((0, 0), (0, 0), (1, 0))), axis=2)
 
-    def round_off(self, largest: Array) -> float:
+    def round_offs(self, largest: Array) -> Array:
         # The allowance is an estimate in any case, so the sampled paths of the states will do.
         values = self.values[:, None]
         energies, lengths = self._state_paths
         products = self.system.products(values, lengths @ largest)
-        return float(
-            self.margin.round_off(values, energies @ largest, largest[:, None], products)[0]
-        )
+        return self.margin.round_off(values, energies @ largest, largest, products)
 
     def beside(self, system: GalerkinModel, margin: EnergyMargin, directions: Array) -> Self:
         pair = replace(self, system=system, margin=margin)

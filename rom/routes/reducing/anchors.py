@@ -100,7 +100,8 @@ def anchor(
         input_sizes=np.sqrt(sizes.sum()) * lifts + drift / ROUND_OFF / np.sqrt(min(conditions)),
         is_modal=body.is_symmetric and len(outputs.rows) == body.ports.rows.shape[1],
     )
-    sketch = lowest.colour(rng.standard_normal((len(sizes), _SKETCH))) / np.sqrt(_SKETCH)
+    fields = max(_SKETCH, len(lifts))  # each solve can add only so many vectors
+    sketch = lowest.colour(rng.standard_normal((len(sizes), fields))) / np.sqrt(fields)
     return Anchored(margin, lowest, sketch)
 
 

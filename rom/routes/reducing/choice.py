@@ -8,6 +8,8 @@ from scipy.linalg import solve_triangular
 from rom.bounds.energy import GalerkinModel, History, Pair, combined
 from rom.core.problems import Array
 
+_ALIKE = 1e-15  # of the largest square
+
 
 def step_snapshots(pair: Pair) -> Array:
     """What the step responses do in each window of time, (m, k), at the sizes of the inputs."""
@@ -26,8 +28,15 @@ def jump_snapshots(pair: Pair, before: Pair) -> Array:
 
 
 def _moves(pair: Pair, states: Array) -> Array:
-    """How `states` (m, k) move in each window, while they fade."""
-    return np.diff(pair.faded(states)).reshape(len(states), -1)
+    """How `states` (m, k) move while they fade: columns with the POD of all windows' moves.
+
+    Neighbouring windows move alike, so fewer mixtures of them say the same.
+    """
+    moves = np.diff(pair.faded(states))
+    by_window = moves.reshape(-1, moves.shape[2])
+    squares, mixes = np.linalg.eigh(by_window.T @ by_window)
+    mixed = by_window @ mixes[:, squares >= _ALIKE * squares[-1]]
+    return pair.shapes @ mixed.reshape(len(states), -1)
 
 
 def history_snapshots(system: GalerkinModel, history: History, dt: float) -> Array:

@@ -13,7 +13,7 @@ from typing import NamedTuple
 import numpy as np
 
 from rom.bounds import Limits
-from rom.bounds.energy import Box, Pair, combined, pair_at, weights
+from rom.bounds.energy import Box, EnergyMargin, Pair, combined, pair_at, weights
 from rom.core.problems import Array, Labels
 from rom.core.progress import Progress
 from rom.export.impedance import memory, powers_of
@@ -50,6 +50,7 @@ class _Need(NamedTuple):
     times: Array  # (T,)
     coordinates: Array  # (m + c, runs, T): of each run's residual, scaled so that 1 is too much
     residuals: Array  # (s, runs, T): their sketches
+    shapes: Array  # (m, m): they turn the first m coordinates into states
 
     @property
     def worst_time(self) -> float:
@@ -64,7 +65,9 @@ class _Need(NamedTuple):
         largest = strengths.max(initial=0)
         harmless = 0.25 / self.residuals.shape[1]
         mixes = mixes[strengths >= max(_WEAKEST * largest, min(largest, harmless))]
-        return self.coordinates[:, :, is_near].reshape(len(self.coordinates), -1) @ mixes.T
+        mixed = self.coordinates[:, :, is_near].reshape(len(self.coordinates), -1) @ mixes.T
+        own, inputs = np.vsplit(mixed, [len(self.shapes)])
+        return np.vstack([self.shapes @ own, inputs])
 
 
 def grow(
@@ -177,7 +180,7 @@ def _input_sizes(pair: Pair) -> Array:
     """How large each input gets. One that the guarantee holds at rest counts a little, for runs."""
     effects = pair.effects
     largest = pair.limits.largest
-    round_off = np.array([pair.round_off(unit) for unit in np.eye(len(effects))])
+    round_off = pair.round_offs(np.eye(len(effects)))
     is_idle = effects <= np.maximum(1e-8 * effects.max(), 1e3 * round_off)
     small = _HELD_INPUT * (effects * largest).max() / np.where(is_idle, np.inf, effects)
     return np.where(largest > 0, largest, small)
@@ -199,7 +202,7 @@ def _of_a_jump(pair: Pair, before: Pair, sizes: Array, room: Array) -> _Need:
     norms = (np.abs(weights(pair.values)) @ margin.step_norms)[-len(room) :]
     scale = (norms / room).max() / np.sqrt(rate)
     shares = np.minimum(np.diff(times, prepend=0) * rate, 0.5)
-    states = pair.steady[:, :, None] + pair.faded(before.steady - pair.steady)
+    states = pair.step_responses() + pair.faded(before.steady)
     need = _runs(pair, states, sizes, scale * np.sqrt(shares))
     squares = np.linalg.norm(need.residuals, axis=0).sum(axis=0) ** 2
     largest = np.sqrt(max(squares[times * rate < 3].sum(), squares[-1] / shares[-1]))
@@ -217,9 +220,9 @@ def _of_impedances(space: Space, values: Array, powers: list[int], labels: Label
     gains = modes.gains[:, powers]
     inputs = np.eye(modes.gains.shape[1])[:, powers]
     rises = -np.expm1(-times / modes.times[:, None])
-    states = np.tensordot(modes.shapes, gains[:, :, None] * rises[:, None], 1)
+    states = gains[:, :, None] * rises[:, None]
     coordinates = np.vstack([states, inputs[:, :, None].repeat(len(times), axis=2)])
-    residuals = np.tensordot(combined(margin.residual, values), coordinates, 1)
+    residuals = _residuals(margin, values, modes.shapes, coordinates)
 
     shares = memory(margin.ladder(values, None), np.append(0, times), times)
     rungs = shares.sum(axis=0).max()
@@ -231,7 +234,7 @@ def _of_impedances(space: Space, values: Array, powers: list[int], labels: Label
     felt = np.sqrt((residuals**2).sum(axis=0) @ shares / rungs)
     scale = np.sqrt(np.minimum(times / dt, 1)) / room
     excess = (felt / room)[:, times >= 0.8 * dt].max()
-    return _Need(excess, times, coordinates * scale, residuals * scale)
+    return _Need(excess, times, coordinates * scale, residuals * scale, modes.shapes)
 
 
 def _runs(pair: Pair, states: Array, sizes: Array, scale: Array | float) -> _Need:
@@ -239,5 +242,10 @@ def _runs(pair: Pair, states: Array, sizes: Array, scale: Array | float) -> _Nee
     times = pair.edges[1:-1]
     inputs = np.eye(len(sizes))[:, :, None].repeat(len(times), axis=2)
     coordinates = np.vstack([states[:, :, 1:-1], inputs]) * sizes[:, None] * scale
-    residuals = np.tensordot(combined(pair.margin.residual, pair.values), coordinates, 1)
-    return _Need(0.0, times, coordinates, residuals)
+    residuals = _residuals(pair.margin, pair.values, pair.shapes, coordinates)
+    return _Need(0.0, times, coordinates, residuals, pair.shapes)
+
+
+def _residuals(margin: EnergyMargin, values: Array, shapes: Array, coordinates: Array) -> Array:
+    on_states, on_inputs = np.hsplit(combined(margin.residual, values), [len(shapes)])
+    return np.tensordot(np.hstack([on_states @ shapes, on_inputs]), coordinates, 1)

@@ -44,6 +44,7 @@ _HISTORY = 0.15
 # These two bring the package from order 36 to below 30.
 _SORTINGS = 4
 _SMALLER = 0.85
+_LARGE = 15_000  # basis vectors times inputs, beyond which more sortings cost more than they gain
 
 
 class Sorted(NamedTuple):
@@ -107,7 +108,8 @@ class Task:
         factors = [triangle(step_snapshots(pair).T) for pair in pairs]
         scales = allowed.min(axis=1)
         tried = []
-        for _ in range(1 if len(pairs) == 1 else _SORTINGS):
+        is_large = pairs[0].system.size * len(self.limits.centre) > _LARGE
+        for _ in range(1 if len(pairs) == 1 or is_large else _SORTINGS):
             found = self._sorted_by(
                 pairs, _joined(x / y for x, y in zip(factors, scales, strict=True))
             )
