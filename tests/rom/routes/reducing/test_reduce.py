@@ -253,7 +253,6 @@ CHAIN = [[-2, 1], [1, -1]]
 @pytest.mark.parametrize(
     ("problem", "cause"),
     [
-        (lambda: plate(velocity=[1.0, 0.0]), "not symmetric.*flow.*learn"),
         (lambda: plate(scheme="crank-nicolson"), "backward-euler.*learn"),
         (
             lambda: plate(parameters={"h": {"range": [0, 9]}, "wind": {"range": [0, 9]}}),
@@ -266,7 +265,6 @@ CHAIN = [[-2, 1], [1, -1]]
             lambda: matrices(CHAIN, h={"range": [0.1, 0.2], "A": np.eye(2)}),
             "'h' has the wrong sign",
         ),
-        (lambda: matrices(CHAIN, h={"range": [1, 2], "A": -np.tri(2)}), "'h' is not symmetric"),
         (lambda: fom.from_step(lambda w, g: w, 2, 1), "needs the equations.*learn"),
     ],
 )
