@@ -56,6 +56,8 @@ class WorstCase:
     assumptions: str  # a phrase that follows "it rests on"
     advice: str = ""  # a sentence on what would sharpen it
     runaway: float = math.inf  # the share of the ranges at which losses can begin to run away
+    # (q, f): what an error of 1 in each temperature that a loss follows can add to each output.
+    feedback: Array | None = None
 
 
 class Certificate(Protocol):

@@ -57,6 +57,22 @@ def narrowed(labels: Labels, ranges: Ranges | None) -> tuple[Labels, Ranges | No
     return replace(labels, parameters=tuple(map(narrow, labels.parameters))), others or None
 
 
+def opened(labels: Labels) -> Labels:
+    """The labels of the open loop: each power that follows is the real loss, with its range."""
+    inputs = list(labels.inputs)
+    for j, each in enumerate(inputs):
+        if not each.follows:
+            continue
+        inputs[j] = replace(each, follows=None)
+        if each.range or each.default is not None:
+            ends = np.outer(each.range or [each.default or 0.0], each.follows.factor_range)
+            inputs[j] = replace(inputs[j], range=(float(ends.min()), float(ends.max())))
+        if each.default is not None:
+            at_start = each.follows.of(np.array(labels.start or 0.0))
+            inputs[j] = replace(inputs[j], default=float(each.default * at_start))
+    return replace(labels, inputs=tuple(inputs))
+
+
 def range_array(labels: Labels) -> Array:
     """The lowest and the highest value of each input, (2, p), once all have a range."""
     return np.array([each.range for each in labels.inputs], dtype=float).reshape(-1, 2).T

@@ -50,6 +50,7 @@ class Continuous:
     direct: Array  # (d + 1, rows, p + 1)
     rate: Array  # (rows, p + 1)
     first: Array  # (d + 1, rows, p + 1)
+    is_symmetric: bool = True  # whether `stiffness` is, as it is without flow
     means: Means | None = None  # if losses follow the temperature
 
 
@@ -90,6 +91,7 @@ class Realization:
     restate: Callable[[Array], str] | None = None  # the statement, with this added to each error
     starts: Starts | None = None  # None if it has only its own start
     continuous: Continuous | None = None  # of a network
+    feedback: Array | None = None  # (q, f): what an error of 1 in each of `Means` can add
 
     @property
     def initial_inputs(self) -> Array:

@@ -13,6 +13,7 @@ from .names import distinct, one_line
 from .summary import (
     describe_horizon,
     describe_input,
+    describe_loop,
     describe_output,
     describe_starts,
     describe_step,
@@ -53,7 +54,8 @@ def variable_names(realization: Realization) -> list[str]:
 def model_description(realization: Realization, name: str, identifier: str, guid: str) -> bytes:
     """Describe a co-simulation FMU whose variables are numbered as in fmu.c."""
     words = [*realization.statement.splitlines(), *describe_starts(realization)]
-    words += [*describe_horizon(realization), describe_step(realization)]
+    words += [*describe_horizon(realization), *describe_loop(realization.labels)]
+    words.append(describe_step(realization))
     root = Element(
         "fmiModelDescription",
         fmiVersion="2.0",

@@ -15,7 +15,7 @@ from .controller import program_of
 from .description import model_description, start_values, variable_names
 from .header import c_source, header_text
 from .names import identifier, one_line
-from .summary import describe_horizon, describe_starts, describe_step, summary
+from .summary import describe_horizon, describe_loop, describe_starts, describe_step, summary
 
 _ARM_IN_LINUX64 = (
     "The folder linux64 is meant for x86-64, but has the binary for ARM, since FMPy looks there."
@@ -63,6 +63,7 @@ def write_fmu(path: Path, realization: Realization, stem: str) -> list[str]:
         describe_step(realization),
         *describe_starts(realization),
         *describe_horizon(realization),
+        *describe_loop(realization.labels),
         *_notes_on_variables(realization),
         *(_ARM_IN_LINUX64 for x in binaries if {"aarch64-linux", "linux64"} <= {*x.folders}),
     ]

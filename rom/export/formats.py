@@ -5,8 +5,6 @@ from collections.abc import Callable
 from functools import partial
 from pathlib import Path
 
-import numpy as np
-
 from rom.core.files import replacing
 from rom.core.realization import Realization
 
@@ -34,13 +32,6 @@ def write(
             f"cannot export to {path}: the name must end in .fmu, .h or .mat. A .cir is exact in "
             "time, so only a model from reduce has one"
         )
-    equations = realization.continuous
-    if equations and equations.means:
-        raise ValueError("losses that follow the temperature cannot be exported yet")
-    if equations and not np.array_equal(equations.stiffness, equations.stiffness.mT):
-        skew = np.abs(equations.stiffness - equations.stiffness.mT).max(axis=(1, 2))
-        if (skew > 1e-12 * np.abs(equations.stiffness).max(axis=(1, 2))).any():
-            raise ValueError("a network with flow cannot be exported yet")
     if single or slack is not None:
         if writer is not write_header:
             raise ValueError(f"single and slack are for a C header, and {path} does not end in .h")

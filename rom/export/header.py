@@ -13,12 +13,12 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from rom.core.problems import Array
+from rom.core.problems import Array, Labels
 from rom.core.realization import Realization, Starts
 
 from .controller import Program, trimmed
 from .names import distinct, identifier, word
-from .summary import describe_horizon, describe_starts, describe_step, summary
+from .summary import describe_horizon, describe_loop, describe_starts, describe_step, summary
 
 _INDICES = {1: "unsigned char", 2: "unsigned short"}  # by their size in bytes
 
@@ -40,6 +40,7 @@ def write_header(
         *([r.statement] if single or slack else []),
         *describe_starts(r),
         *describe_horizon(r),
+        *describe_loop(r.labels),
         _describe_cost(program, r),
     ]
 
@@ -75,10 +76,12 @@ def header_text(program: Program, r: Realization, prefix: str, initials: Array) 
         "remembers": int(program.remembers),
         "by_increments": int(program.by_increments),
         "is_weak": int(program.is_weak),
+        "has_flow": int(program.flow is not None),
+        "n_losses": len(program.means),
         "single": int(program.single),
         "inputs": _input_table(program, r, initials, number),
         "outputs": _output_table(program, r, number),
-        "tables": _arrays(program, prefix, number),
+        "tables": _arrays(_tables(program, labels), prefix, number),
     }
     # With this in its include guard, a second model of the same name is an error, not left out.
     digest = hashlib.sha256(repr(parts).encode()).hexdigest()[:12].upper()
@@ -137,8 +140,7 @@ def _output_table(program: Program, r: Realization, number: Callable[[float], st
     return _table([*entries, ['""', '""', *[0] * 5]])
 
 
-def _arrays(program: Program, prefix: str, number: Callable[[float], str]) -> str:
-    tables = _tables(program)
+def _arrays(tables: dict[str, NDArray[Any]], prefix: str, number: Callable[[float], str]) -> str:
     index = _INDICES.get(tables["update_layout"].itemsize, "unsigned long")
     texts = [f"typedef {index} {prefix}_index;"]
     for name, table in tables.items():
@@ -184,26 +186,46 @@ def _comment(lines: Iterable[str]) -> str:
     return "\n".join(f" * {x}".rstrip() for line in lines for x in wrap(_remark(line)) or [""])
 
 
-def _tables(program: Program) -> dict[str, NDArray[Any]]:
+def _tables(program: Program, labels: Labels) -> dict[str, NDArray[Any]]:
     """Each array by its name in C. All end with a zero, since C has no empty arrays."""
     real = np.float32 if program.single else np.float64
     n = program.size
     d = len(program.low)
-    index = np.min_scalar_type((d + 1) * program.update.shape[2])
     readout = np.concatenate([program.update[:, :0], *program.readout], axis=1)
     numbers = {"start": program.start}
     layouts = {}
     for name, terms in ("update", program.update), ("readout", readout):
         numbers[name], layouts[f"{name}_layout"] = _without_zeros(np.hstack(list(terms)))
-    if d == 1:
+    if program.means:
+        numbers["means"], layouts["means_layout"] = _without_zeros(np.hstack(program.means)[0])
+        numbers["laws"], layouts["laws_layout"] = _laws(labels, real)
+    if d and program.flow is not None:
+        numbers["slopes"] = np.dstack([program.flow, *program.slopes])
+    elif d == 1:
         numbers["slopes"], numbers["rotation"] = np.linalg.eigh(program.slopes[0])
     elif d > 1:
         numbers["slopes"] = program.slopes.transpose(1, 2, 0)[np.tril_indices(n)]
     if max(np.abs(x).max(initial=0) for x in numbers.values()) > np.finfo(real).max:
         raise ValueError("this model's numbers are too large for floats: export in doubles")
+    index = np.min_scalar_type(
+        max([(d + 1) * program.update.shape[2], *layouts.get("laws_layout", [])])
+    )
     return {name: np.append(x, 0).astype(real) for name, x in numbers.items()} | {
         name: np.array([*x, 0], index) for name, x in layouts.items()
     }
+
+
+def _laws(labels: Labels, real: type[np.floating[Any]]) -> tuple[Array, list[int]]:
+    """The numbers and the layout that `PREFIX_follow` reads. Covered means are rounded inwards."""
+    numbers: list[float] = []
+    layout = []
+    for j, each in enumerate(labels.inputs):
+        if law := each.follows:
+            covered = np.array(law.covered, real)
+            numbers += [*np.nextafter(covered, covered[::-1])]
+            numbers += [*np.column_stack([law.at[:-1], law.lines]).ravel()]
+            layout += [j, len(law.lines)]
+    return np.array(numbers), layout
 
 
 def _without_zeros(matrix: Array) -> tuple[Array, list[int]]:
@@ -217,26 +239,30 @@ def _without_zeros(matrix: Array) -> tuple[Array, list[int]]:
 
 def _describe_cost(program: Program, r: Realization) -> str:
     """The memory, but for code and names, and the arithmetic of a step, in a sentence or two."""
-    tables = _tables(program)
+    tables = _tables(program, r.labels)
     real = 4 if program.single else 8
     n = program.size
     d = len(program.low)
     p = len(program.rest)
     entries = program.update.shape[2]
-    triangle = n * (n + 1) // 2 * (d > 1)
+    factorizes = d > 1 or (d == 1 and program.flow is not None)
+    factors = factorizes * (n * (n + 1) // 2 if program.flow is None else n * n)
     constants = sum(x.nbytes for x in tables.values())
     constants += (p + d + 1) * (24 + 6 * real) + (len(program.signs) + 1) * (
         48 + 8 * (not program.single)
     )  # on 64 bits
-    state = 4 + 4 * (d > 0) + real * ((2 + program.single) * (n + 1) + d + triangle)
-    state += real * (entries - n - p - 2) + 8 * (_guaranteed_steps(r) > 0)
+    state = 4 + 4 * (d > 0) + real * ((2 + program.single) * (n + 1) + d + factors)
+    state += real * (entries - n - p - 2 + 3 * len(program.means)) + 8 * (_guaranteed_steps(r) > 0)
     work = len(tables["update"]) + len(tables["readout"]) - 2 + 2 * (p + d * entries)
-    work += n * (2 * n + 3) if d == 1 else n * n * (d > 1)  # a division counts as one
+    work += n * n if factorizes else d * n * (2 * n + 3)  # a division counts as one
+    if program.means:  # their rows, the factors, and filling the vector once more
+        work += len(tables["means"]) - 1 + 4 * len(program.means) + p + d * entries
     text = (
         f"The header takes {constants / 1000:.1f} kB of constants and {state / 1000:.1f} kB of "
         f"state, and {work:,} multiplications per step."
     )
-    if d > 1:
-        more = d * triangle + (n**3 - n) // 6 + triangle - n
+    if factorizes:
+        more = d * factors
+        more += (n**3 - n) // 6 + factors - n if program.flow is None else (n**3 - n) // 3
         text += f" A step in which a parameter changes takes {more:,} more."
     return text

@@ -59,6 +59,7 @@ class Circuit:
     errors: Array | None  # exact in time; None if the inputs have no ranges
     smooth_errors: Array | None  # the same, for inputs that pass a low-pass of the problem's step
     failure_probability: float
+    caution: Sequence[str] = ()  # sentences to come before the guarantee
 
     @property
     def ambients(self) -> list[int]:
@@ -84,7 +85,7 @@ def write_cir(path: str | os.PathLike[str], circuit: Circuit) -> list[str]:
     for name, each in zip(names.parameters, labels.parameters, strict=True):
         words.append(f"{name}={_exactly(each.default)}")
     head = textwrap.wrap(" ".join(words), _WIDTH, subsequent_indent="+ ", break_long_words=False)
-    guarantee = _guarantee(circuit)
+    guarantee = [*circuit.caution, *_guarantee(circuit)]
     body = _elements(circuit, names)
     lines = [*_comments([*_usage(circuit, names), "", *guarantee]), *head, *body]
     with replacing(path) as scratch:

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from rom.core.problems import Input
+from rom.core.problems import Input, Labels
 from rom.core.realization import ExtremeRows, Realization
 
 
@@ -15,7 +15,35 @@ def describe_input(each: Input) -> str:
         facts = [f"range {each.range[0]:.15g} to {_amount(each.range[1], each.unit)}"]
     if each.default is not None:
         facts.append(f"default {_amount(each.default, each.unit)}")
+    if each.follows:
+        facts.append("before the factor that follows its temperature")
     return "; ".join(facts)
+
+
+def describe_loop(labels: Labels) -> list[str]:
+    """What a header and an FMU do with each loss that follows the temperature."""
+    sentences = []
+    for each in labels.inputs:
+        if each.follows:
+            low, high = each.follows.covered
+            sentences.append(
+                f"Each step multiplies {each.name} by the factor for its region's mean "
+                f"temperature. A mean outside {low:g} to {high:g} sets out_of_range."
+            )
+            if not low <= (labels.start or 0) <= high:
+                sentences.append("The problem starts outside that, so extend the points.")
+    return sentences
+
+
+def describe_open_loop(labels: Labels) -> list[str]:
+    """What a linear export must say, if losses follow the temperature."""
+    names = " and ".join(each.name for each in labels.inputs if each.follows)
+    sentence = (
+        f"This is the open loop, in which no loss follows the temperature. For {names}, give the "
+        "real loss, after its factor. The ranges are those of the real losses, and the guarantee "
+        "is for given ones. A loop that you close can magnify the error."
+    )
+    return [sentence] if names else []
 
 
 def describe_output(realization: Realization, i: int) -> str:
@@ -46,7 +74,7 @@ def summary(realization: Realization) -> list[str]:
         for i, (name, unit) in enumerate(zip(labels.outputs, labels.output_units, strict=True))
     ]
     lines = [*realization.statement.splitlines(), *describe_starts(realization)]
-    lines += describe_horizon(realization)
+    lines += [*describe_horizon(realization), *describe_loop(labels)]
     lines += ["", describe_step(realization)]
     return [*lines, "Inputs:" if inputs else "It has no inputs.", *inputs, "Outputs:", *outputs]
 

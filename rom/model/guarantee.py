@@ -209,4 +209,5 @@ def promising(realization: Realization, promise: Guarantee | None) -> Realizatio
         statement=f"{promise}{fixed}",
         changing=promise.changing if promise._labels.outputs else None,
         restate=restate,
+        feedback=promise._worst.feedback,
     )

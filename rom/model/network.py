@@ -17,11 +17,14 @@ from numpy.typing import ArrayLike
 from rom.bounds.energy import EnergyCertificate, Parts
 from rom.core.numerics import only_numpys_threads
 from rom.core.problems import Array, choices, count, real_array
-from rom.core.ranges import has_ranges, with_ranges
+from rom.core.ranges import has_ranges, opened, with_ranges
+from rom.export import write
 from rom.export.impedance import Elements, Impedance, StepResponses, cauer, foster, powers_of
 from rom.export.spice import Circuit, write_cir
+from rom.export.summary import describe_open_loop
 
 from .case import check_names, checked_value
+from .guarantee import promising
 from .prediction import NetworkPrediction
 from .shell import Shell
 
@@ -89,20 +92,26 @@ class Network(Shell[EnergyCertificate, NetworkPrediction]):
         ----------
         path, single, slack
             As for `Model.export`. Parameters become inputs, unless `at` has fixed them.
-            A `.cir` is a SPICE subcircuit, in which they are `PARAMS`.
+            A `.cir` is a SPICE subcircuit, in which they are `PARAMS`. If losses follow the
+            temperature, a `.h` and an `.fmu` run that loop, and the others hold the open loop.
 
         Returns
         -------
         list of str
             Sentences on what was written.
         """
-        if not os.fspath(path).lower().endswith(".cir"):
+        name = os.fspath(path).lower()
+        if not name.endswith((".cir", ".mat")):
             return super().export(path, single=single, slack=slack)
+        network = self._open_loop()
+        caution = describe_open_loop(self._labels)
+        if name.endswith(".mat"):
+            r = promising(network._realization(), network._own_guarantee())
+            r = replace(r, statement="\n".join([*caution, r.statement]))
+            return [*caution, *write(path, r, single, slack)]
         if single or slack is not None:
             raise ValueError("single and slack are for a C header, and not for a .cir")
-        if self._labels.real_losses:
-            raise ValueError("losses that follow the temperature cannot be exported yet")
-        return self._write_cir(path)
+        return network._write_cir(path, caution)
 
     @only_numpys_threads()
     def impedance(self, times: ArrayLike | None = None) -> Impedance:
@@ -220,7 +229,14 @@ class Network(Shell[EnergyCertificate, NetworkPrediction]):
     def _prediction_type(self) -> type[NetworkPrediction]:
         return NetworkPrediction
 
-    def _write_cir(self, path: str | os.PathLike[str]) -> list[str]:
+    def _open_loop(self) -> Network:
+        """The network whose powers are the real losses."""
+        if not self._labels.real_losses:
+            return self
+        certificate = EnergyCertificate(self._certificate.parts.opened(), self.order)
+        return Network(self.report, opened(self._labels), self.metadata, certificate)
+
+    def _write_cir(self, path: str | os.PathLike[str], caution: list[str]) -> list[str]:
         """Write the small model as a subcircuit, with a guarantee of its own."""
         parts = self._exact_in_time()
         labels = self._labels
@@ -244,6 +260,7 @@ class Network(Shell[EnergyCertificate, NetworkPrediction]):
             errors=errors,
             smooth_errors=smooth_errors,
             failure_probability=self.report.failure_probability,
+            caution=caution,
         )
         return write_cir(path, circuit)
 

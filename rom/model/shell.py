@@ -267,6 +267,7 @@ class Shell(Generic[CertificateT, PredictionT]):
             Without outputs, y is the reduced state. A `max` or `min` has a row for each node. An
             offset, or a start other than zero, adds a last input, which must be 1.
             Delayed terms, as of a `flow`, add states. Parameters take their defaults.
+            It is the open loop: a power that follows the temperature is the real loss here.
         """
         return scipy_system(self._realization(), dt)
 

@@ -12,6 +12,7 @@ import numpy as np
 from rom.bounds import Case, ExtremeNodes, WorstCase
 from rom.core.numerics import only_numpys_threads, row_norms
 from rom.core.problems import Array, Labels
+from rom.core.ranges import opened
 from rom.core.realization import Realization
 
 from .histories import History
@@ -79,7 +80,7 @@ class EnergyCertificate:
     def search(self, labels: Labels, dt: float | None, low_pass: float = 0.0) -> Promise:
         """Search for the open loop's worst case. With `dt` None it is exact in time."""
         parts = self.parts
-        limits = limits_of(parts.loop.opened(labels) if parts.loop else labels)
+        limits = limits_of(opened(labels))
         box = box_of(labels)
         promise = certify(
             parts.system, parts.margin, parts.direct, self.order, limits, box, dt, low_pass=low_pass
@@ -94,7 +95,7 @@ class EnergyCertificate:
             promises.append(self.search(labels, labels.dt))
         promise = promises[0]
         loop = self.parts.loop
-        limits = limits_of(loop.opened(labels) if loop else labels)
+        limits = limits_of(opened(labels))
         known: dict[bool, list[History]] = {}
 
         def columns(output: int, changing: bool) -> Array:
@@ -111,7 +112,9 @@ class EnergyCertificate:
         if not loop:
             return worst
         weakest = self.parts.margin.shares(box_of(labels).low[:, None])[:, 0]
-        return replace(worst, runaway=loop.runaway(labels, weakest))
+        assert promise.responses is not None
+        feedback = loop.feedback(labels, promise.responses)[: len(error)]
+        return replace(worst, runaway=loop.runaway(labels, weakest), feedback=feedback)
 
     def realization(self, labels: Labels) -> Realization:
         return realize(self.parts, self.order, labels)

@@ -90,16 +90,6 @@ class Loop:
         factors = np.where(holds, [on_energy, on_residual], np.inf)
         return factors[:, factors[0].argmin(axis=0), np.arange(slopes.shape[1])]
 
-    def opened(self, labels: Labels) -> Labels:
-        """The labels of the open loop, in which each power's range takes its factors in."""
-        inputs = list(labels.inputs)
-        for j, law in zip(self.columns, self.laws, strict=True):
-            each = inputs[j]
-            ends = np.outer(each.range or [each.default or 0.0], law.factor_range)
-            if each.range or each.default is not None:
-                inputs[j] = replace(each, range=(float(ends.min()), float(ends.max())))
-        return replace(labels, inputs=tuple(inputs))
-
     def gains(self, labels: Labels, responses: Array) -> Array:
         """`Z L` (q + f, f), for the `responses` Z and the slopes at the ends of the ranges."""
         return responses * self._largest_slopes(labels)

@@ -18,6 +18,7 @@ _NEGLIGIBLE = 1e-10  # of the load of a temperature: round-off in the sums of a 
 def realize(parts: Parts, order: int, labels: Labels) -> Realization:
     """Give the equations, and their steps at the defaults. Without outputs, y is the state."""
     equations, outputs = _equations(parts.opened(), order)
+    equations = replace(equations, is_symmetric=parts.system.is_symmetric)
     if parts.loop:
         q = parts.n_outputs
         means = Means(parts.loop.columns, parts.system.rows[0, q:, :order], parts.direct[0, q:])

@@ -13,6 +13,7 @@ $summary
 #define PREFIX_INPUTS $n_inputs /* with the parameters, which come last */
 #define PREFIX_PARAMETERS $n_parameters
 #define PREFIX_OUTPUTS $n_outputs
+#define PREFIX_LOSSES $n_losses /* the inputs that follow the temperature */
 #define PREFIX_DT $dt
 #define PREFIX_GUARANTEED_STEPS $guaranteed_steps /* -1: for all time; 0: no guarantee */
 
@@ -38,6 +39,7 @@ typedef $real PREFIX_real;
 #define PREFIX_WIDTH (PREFIX_ENTRIES * (1 + PREFIX_PARAMETERS))
 #define PREFIX_BY_INCREMENTS $by_increments
 #define PREFIX_IS_WEAK $is_weak
+#define PREFIX_HAS_FLOW $has_flow
 #define PREFIX_COMPENSATES $single
 #define PREFIX_TRIANGLE (PREFIX_STATES * (PREFIX_STATES + 1L) / 2)
 
@@ -58,8 +60,15 @@ typedef struct {
     int has_stepped;
     PREFIX_real parameters[PREFIX_PARAMETERS]; /* of the last step */
 #endif
-#if PREFIX_PARAMETERS > 1
+#if PREFIX_PARAMETERS && PREFIX_HAS_FLOW
+    PREFIX_real factor[1L * PREFIX_STATES * PREFIX_STATES];
+#elif PREFIX_PARAMETERS > 1
     PREFIX_real factor[PREFIX_TRIANGLE];
+#endif
+#if PREFIX_LOSSES
+    PREFIX_real mean[PREFIX_LOSSES];        /* the temperature that each loss follows */
+    PREFIX_real loss_factor[PREFIX_LOSSES]; /* on each loss, in the last step */
+    PREFIX_real next_factor[PREFIX_LOSSES];
 #endif
 #ifdef PREFIX_SPARES_THE_STACK
     PREFIX_real vector[PREFIX_WIDTH];
@@ -173,6 +182,10 @@ static inline void PREFIX_fill(PREFIX_real *vector, const PREFIX_state *state,
         *entry++ = PREFIX_excess(inputs, i) - PREFIX_input_table[i].rest * shift;
     *entry++ = 1;
     *entry++ = shift;
+#if PREFIX_LOSSES
+    for (i = 0; i < PREFIX_LOSSES; i++)
+        vector[PREFIX_STATES + PREFIX_laws_layout[2 * i]] *= state->loss_factor[i];
+#endif
 #if PREFIX_REMEMBERS
     for (i = 0; i < 2 * PREFIX_LOADS; i++)
         *entry++ = state->last[i];
@@ -200,7 +213,46 @@ static inline int PREFIX_take_parameters(PREFIX_state *state, const PREFIX_real 
 }
 #endif
 
-#if PREFIX_PARAMETERS == 1
+#if PREFIX_PARAMETERS && PREFIX_HAS_FLOW
+/* Factor the step's matrix as L U, row by row. Its symmetric part is positive definite, so no pivot
+ * is zero. Each entry has a constant in the table, and then a slope for each parameter. */
+static inline void PREFIX_factorize(PREFIX_real *factor, const PREFIX_real *inputs)
+{
+    const PREFIX_real *slope = PREFIX_slopes;
+    const long n = PREFIX_STATES;
+    PREFIX_real *row = factor;
+    int i, j, k;
+    for (i = 0; i < n; i++, row += n) {
+        for (j = 0; j < n; j++)
+            for (row[j] = *slope++, k = PREFIX_LOADS - 2; k < PREFIX_INPUTS; k++)
+                row[j] += PREFIX_excess(inputs, k) * *slope++;
+        for (k = 0; k < i; k++)
+            for (row[k] /= factor[k * n + k], j = k + 1; j < n; j++)
+                row[j] -= row[k] * factor[k * n + j];
+    }
+}
+
+/* Turn the forces in state->next into increments. */
+static inline void PREFIX_solve(PREFIX_state *state, const PREFIX_real *inputs, int are_new,
+                                PREFIX_real *work)
+{
+    const PREFIX_real *factor = state->factor;
+    const long n = PREFIX_STATES;
+    PREFIX_real *x = state->next;
+    int i, j;
+    (void)work;
+    if (are_new)
+        PREFIX_factorize(state->factor, inputs);
+    for (i = 0; i < n; i++)
+        for (j = 0; j < i; j++)
+            x[i] -= factor[i * n + j] * x[j];
+    for (i = PREFIX_STATES - 1; i >= 0; i--) {
+        for (j = i + 1; j < n; j++)
+            x[i] -= factor[i * n + j] * x[j];
+        x[i] /= factor[i * n + i];
+    }
+}
+#elif PREFIX_PARAMETERS == 1
 /* Turn the forces in state->next into increments. One rotation makes the step's matrix diagonal
  * for every value of the parameter. If the parameter is weak, it rounds less to rotate only what
  * that takes off the forces. */
@@ -281,6 +333,37 @@ static inline int PREFIX_is_finite(const PREFIX_real *value)
     return 0;
 }
 
+#if PREFIX_LOSSES
+/* Find the next step's factors from the means, and raise the flag if one is not covered. For each
+ * loss, the layout has its place among the inputs and its number of lines. The table has the lowest
+ * and the highest covered mean, and then where each line begins, its intercept and its slope. */
+static inline void PREFIX_follow(PREFIX_state *state)
+{
+    const PREFIX_real *law = PREFIX_laws;
+    int i;
+    for (i = 0; i < PREFIX_LOSSES; i++) {
+        const PREFIX_real mean = state->mean[i], *line = law + 2;
+        if (!PREFIX_is_finite(&state->mean[i]) || mean < law[0] || mean > law[1])
+            state->out_of_range = 1;
+        law = line + 3L * PREFIX_laws_layout[2 * i + 1];
+        while (line + 3 < law && mean >= line[3])
+            line += 3;
+        state->next_factor[i] = line[1] + line[2] * mean;
+    }
+}
+
+/* At a uniform start, each mean is its temperature. */
+static inline void PREFIX_follow_from(PREFIX_state *state, PREFIX_real temperature)
+{
+    int i;
+    for (i = 0; i < PREFIX_LOSSES; i++)
+        state->mean[i] = temperature;
+    PREFIX_follow(state);
+    for (i = 0; i < PREFIX_LOSSES; i++)
+        state->loss_factor[i] = state->next_factor[i];
+}
+#endif
+
 /* Go to the problem's start. */
 static inline void PREFIX_init(PREFIX_state *state)
 {
@@ -304,6 +387,9 @@ static inline void PREFIX_init(PREFIX_state *state)
     state->steps_left = PREFIX_GUARANTEED_STEPS;
 #endif
     state->out_of_range = 0;
+#if PREFIX_LOSSES
+    PREFIX_follow_from(state, PREFIX_START);
+#endif
 }
 
 #if PREFIX_HAS_INIT_AT
@@ -317,6 +403,9 @@ static inline int PREFIX_init_at(PREFIX_state *state, PREFIX_real temperature)
         state->out_of_range = temperature < low || temperature > high;
     if (!PREFIX_is_finite(&temperature))
         state->out_of_range = 1;
+#if PREFIX_LOSSES
+    PREFIX_follow_from(state, temperature);
+#endif
     return state->out_of_range;
 }
 #endif
@@ -349,6 +438,11 @@ static inline void PREFIX_advance(PREFIX_state *state, const PREFIX_real *inputs
     PREFIX_VECTOR(state);
     PREFIX_cursor rows = {PREFIX_update, PREFIX_update_layout};
     int i;
+#if PREFIX_LOSSES
+    PREFIX_cursor means = {PREFIX_means, PREFIX_means_layout};
+    for (i = 0; i < PREFIX_LOSSES; i++)
+        state->loss_factor[i] = state->next_factor[i];
+#endif
     PREFIX_fill(vector, state, inputs);
     for (i = 0; i < PREFIX_STATES; i++)
         state->next[i] = PREFIX_weigh(&rows, vector, PREFIX_COMPENSATES);
@@ -370,6 +464,12 @@ static inline void PREFIX_advance(PREFIX_state *state, const PREFIX_real *inputs
         state->x[i] = state->next[i];
 #endif
     }
+#if PREFIX_LOSSES
+    PREFIX_fill(vector, state, inputs);
+    for (i = 0; i < PREFIX_LOSSES; i++)
+        state->mean[i] = PREFIX_weigh(&means, vector, 0);
+    PREFIX_follow(state);
+#endif
     if (PREFIX_find_outside(inputs) >= 0)
         state->out_of_range = 1;
 #if PREFIX_GUARANTEED_STEPS > 0

@@ -14,6 +14,7 @@ from scipy.optimize import linprog, nnls
 
 from rom.bounds.energy import CHANGING_ALLOWANCE, Box, GalerkinModel, highest_states, limits_of
 from rom.core.problems import Array
+from rom.core.ranges import opened
 from rom.core.realization import ExtremeRows, Realization
 
 from .reach import Reach
@@ -119,8 +120,12 @@ def kept_under_jumps(r: Realization, output: int, cover: Cover, box: Box) -> lis
             break
         gaps = np.zeros((terms, len(doubtful), n + c))
         gaps[0] = rows[doubtful] - mixes[doubtful]
-        system = GalerkinModel(stiffness, loads, gaps, np.empty((0, n + c)), ())
-        states = np.vstack([states, highest_states(system, limits_of(r.labels), dt, box, rng)])
+        system = GalerkinModel(
+            stiffness, loads, gaps, np.empty((0, n + c)), (), equations.is_symmetric
+        )
+        states = np.vstack(
+            [states, highest_states(system, limits_of(opened(r.labels)), dt, box, rng)]
+        )
         excesses = (gaps[0] @ states.T).max(axis=1)
         doubtful = [doubtful[i] for i in np.argsort(-excesses) if excesses[i] > allowed]
         values = rows @ states.T

@@ -11,6 +11,12 @@ A model that is exported as it is steps by `x ← update s`. All others step by 
 
 in the coordinates of their modes at δ = 0. A slow mode then has its own small numbers, which the
 rounding of a fast mode's large ones cannot drown.
+
+With flow, the modes are ill-conditioned, so orthogonal Schur vectors take their place. H then
+begins with a matrix of its own in place of I, and only its symmetric part is positive definite.
+
+A power that follows the temperature enters s as the real loss. Its mean temperature is one more
+row that multiplies s.
 """
 
 from dataclasses import dataclass, replace
@@ -39,6 +45,8 @@ class Program:
     by_increments: bool
     single: bool
     is_weak: bool = True  # whether the parameters can at most double H
+    flow: Array | None = None  # (n, n): H at δ = 0, if the network is not symmetric
+    means: tuple[Array, ...] = ()  # (d + 1, 1, b) for each power that follows
 
     @property
     def size(self) -> int:
@@ -52,12 +60,13 @@ class Program:
 
     @property
     def slopes(self) -> Array:
-        """The symmetric terms (d, n, n) of H."""
+        """The terms (d, n, n) of H. Without flow they are symmetric."""
         return -self.update[1:, :, : self.size]
 
     def left(self, values: Array) -> Array:
         """H at the parameters' `values` (d,)."""
-        return np.eye(self.size) + np.tensordot(values - self.low, self.slopes, 1)
+        lowest = np.eye(self.size) if self.flow is None else self.flow
+        return lowest + np.tensordot(values - self.low, self.slopes, 1)
 
     def increments(self, values: Array) -> Array:
         """The matrix (n, b) that gives `x⁺ - x` from s, in exact arithmetic."""
@@ -133,10 +142,14 @@ def _of_network(r: Realization, e: Continuous, single: bool) -> Program:
         return from_low(np.concatenate([terms[..., :-1], own, terms[..., -1:]], axis=-1))
 
     stiffness = from_low(e.stiffness)
-    times, shapes = eigh(np.eye(n), stiffness[0])
-    shapes = shapes / np.sqrt(times + dt)  # now I + dt K is the identity at the low end
+    if e.is_symmetric:
+        times, shapes = eigh(np.eye(n), stiffness[0])
+        shapes = shapes / np.sqrt(times + dt)  # now I + dt K is the identity at the low end
+        pattern = np.eye(n)
+    else:
+        pattern, shapes = schur(stiffness[0])
     decay = -dt * shapes.T @ stiffness @ shapes
-    neglected = decay[0] * (1 - np.eye(n))
+    neglected = decay[0] * (pattern == 0)
     decay[0] -= neglected
 
     rate = np.zeros_like(e.direct)
@@ -148,10 +161,20 @@ def _of_network(r: Realization, e: Continuous, single: bool) -> Program:
     readout = np.concatenate(rows, axis=2)
     update = np.concatenate([decay, dt * shapes.T @ on_inputs(e.loads)], axis=2)
     update = np.pad(update, ((0, 0), (0, 0), (0, readout.shape[2] - update.shape[2])))
+    flow = None if e.is_symmetric else np.eye(n) - decay[0]
+    if flow is not None and not len(low):  # H is constant, so the header need not solve with it
+        update = np.linalg.solve(flow, update).astype(float)
+        neglected = np.linalg.solve(flow, neglected).astype(float)
+        flow = np.eye(n)
+    means = np.zeros((len(update), len(labels.real_losses), update.shape[2]))
+    if e.means:
+        direct = on_inputs(np.pad(e.means.direct[None], ((0, len(low)), (0, 0), (0, 0))))[0]
+        means[0, :, : n + direct.shape[1]] = np.hstack([e.means.rows @ shapes, direct])
     rest = np.array([each.is_level for each in labels.inputs], float)
     outputs = _by_output(r, readout)
     program = Program(
         update, neglected, *outputs, np.zeros(n), rest, low.astype(float), True, single
     )
+    program = replace(program, flow=flow, means=tuple(means.swapaxes(0, 1)[:, :, None]))
     strongest = program.left(np.array([each.range[1] for each in labels.parameters]))
     return replace(program, is_weak=bool(np.linalg.norm(strongest, 2) <= 2))

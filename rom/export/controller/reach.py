@@ -27,6 +27,10 @@ from .program import WELL_CONDITIONED, Program
 _WINDOWS_OF_A_WIDTH = 4
 _RANK = 4
 _FADED = 1e-7
+_SMALL_REST = 0.01
+
+_MOST_DOUBLINGS = 48
+_NO_DECAY = "the small model does not decay, so its rounding errors have no bound"
 
 
 class Echo(NamedTuple):
@@ -42,9 +46,14 @@ class Echo(NamedTuple):
 
 
 def echo_of(program: Program, values: Array, steps: int | None) -> Echo:
-    """Make A triangular, or diagonal if it can be, and sum the powers of its magnitudes."""
+    """Make A triangular, or diagonal if it can be, and sum the powers of its magnitudes.
+
+    A flow would lose far too much by that, so there we sum the magnitudes of its powers.
+    """
     n = program.size
     change = program.increments(values)[:, :n]
+    if program.flow is not None:
+        return Echo(np.eye(n), _summed_powers(np.eye(n) + change), np.eye(n))
     if len(values):
         left = program.left(values)
         rates, shapes = eigh(left @ change, left)
@@ -57,13 +66,33 @@ def echo_of(program: Program, values: Array, steps: int | None) -> Echo:
     power = np.abs(np.eye(n) + triangle)
     total = np.eye(n)
     if steps is None and np.diag(power).max(initial=0) >= 1:
-        raise ValueError("the small model does not decay, so its rounding errors have no bound")
+        raise ValueError(_NO_DECAY)
     if steps is None:
         total = np.linalg.inv(total - power)
     for _ in range(0 if steps is None else steps.bit_length()):
         total = total + power @ total
         power = power @ power
     return Echo(shapes, total, np.linalg.inv(shapes))
+
+
+def _summed_powers(A: Array) -> Array:
+    """Bound `Σₖ |Aᵏ|` over all k, by Cauchy's inequality on windows that double.
+
+    `squares[j]` is `Σₖ Aᵏ eⱼ (Aᵏ eⱼ)ᵀ` over the first w steps, and P is Aʷ. The next w steps have
+    `P squares[j] Pᵀ`. All later ones repeat the first w, after one more P each time.
+    """
+    identity = np.eye(len(A))
+    squares = identity[:, :, None] * identity[:, None, :]
+    total = identity
+    P = A
+    for doubling in range(_MOST_DOUBLINGS):
+        if np.abs(P).sum(axis=1).max(initial=0) <= _SMALL_REST:
+            return np.linalg.solve(identity - np.abs(P), total).astype(float)
+        following = P @ squares @ P.T
+        total = total + np.sqrt(2.0**doubling * np.abs(following.diagonal(axis1=1, axis2=2).T))
+        squares = squares + following
+        P = P @ P
+    raise ValueError(_NO_DECAY)
 
 
 @dataclass(frozen=True, eq=False)

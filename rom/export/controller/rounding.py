@@ -28,8 +28,8 @@ import numpy as np
 from scipy.linalg import cholesky
 
 from rom.bounds.energy import combined
-from rom.core.problems import Array
-from rom.core.ranges import range_array
+from rom.core.problems import Array, Input
+from rom.core.ranges import opened, range_array
 from rom.core.realization import Realization
 
 from .program import Program
@@ -58,17 +58,19 @@ def entries_of(program: Program, r: Realization) -> Bounded:
 
     `PREFIX_fill` computes a load as `(input - origin) - rest * shift`, where rest is 0 or 1, and
     `PREFIX_init_at` has computed `shift = start - own`. Each of those four numbers is stored, and
-    then passes two subtractions. That is three roundings.
+    then passes two subtractions. That is three roundings. A power that follows has nothing to
+    subtract, so its product with the factor is within that count.
     """
     own = r.starts.own if r.starts else 0.0
     covered = r.starts.covered if r.starts else (0.0, 0.0)
-    ranges = range_array(r.labels)
+    ranges = range_array(opened(r.labels))
     rest = np.abs(program.rest)
     shift = max(abs(start - own) for start in covered)
     of_shift = 2 * abs(own) + shift  # |start| + |own|
     of_loads = np.abs(ranges).max(axis=0) + np.abs(r.origin) + rest * of_shift
     size = np.append(np.abs(ranges - r.origin).max(axis=0) + rest * shift, [1, shift])
     error = gamma(3) * np.append(of_loads, [0, of_shift])
+    error[:-2] += [(1 + gamma(3)) * _of_factor(each) for each in r.labels.inputs]
     if not program.remembers:
         return Bounded(size, error)
     # A copy follows, and then the difference of two such entries, with one rounding of its own.
@@ -78,9 +80,27 @@ def entries_of(program: Program, r: Realization) -> Bounded:
     )
 
 
+def _of_factor(power: Input) -> float:
+    """What a loss is off by, since `PREFIX_follow` rounds its factor `intercept + slope * mean`.
+
+    Each term passes at most three roundings: storing it, the product and the sum. A mean between a
+    point and the float that stores it takes the neighbouring line, whose slope may be opposite.
+    """
+    if not (power.follows and power.range):
+        return 0.0
+    mean = np.abs(power.follows.covered).max()
+    of_line = gamma(3) * (np.abs(power.follows.lines) @ [1, mean]).max()
+    of_choice = 2 * power.follows.steepest * gamma(1) * mean
+    return float(np.abs(power.range).max() * (of_line + of_choice + _TINY))
+
+
 def rounding(program: Program, values: Array, entries: Bounded, steps: int | None) -> Array:
-    """Bound each output's rounding error. It is infinite if the errors may feed on themselves."""
+    """Bound the open loop's rounding error in each output, and then in each mean.
+
+    It is infinite if the errors may feed on themselves.
+    """
     n = program.size
+    readout = (*program.readout, *program.means)
     echo = echo_of(program, values, steps)
     H = program.left(values)
     H_inverse = np.linalg.inv(H).astype(float)
@@ -111,13 +131,13 @@ def rounding(program: Program, values: Array, entries: Bounded, steps: int | Non
             return np.array(
                 [
                     _of_output(rows, values - program.low, delta, s, echo, in_modes)
-                    for rows in program.readout
+                    for rows in readout
                 ]
             )
         room = 2 * x_error  # any larger room would do, since the next try checks it
         if not np.isfinite(room).all():
             break
-    return np.full(len(program.readout), np.inf)
+    return np.full(len(readout), np.inf)
 
 
 def _of_output(
@@ -153,7 +173,7 @@ def _solving(
     """
     if len(delta.size) == 0:  # H is the identity
         return np.zeros(program.size), dx
-    if len(delta.size) == 1:
+    if len(delta.size) == 1 and program.flow is None:
         return _by_rotation(program, echo, delta, f, dx)
     return _by_factors(program, echo, H, delta, dx)
 
@@ -205,43 +225,86 @@ def _by_rotation(
 def _by_factors(
     program: Program, echo: Echo, H: Array, delta: Bounded, dx: Array
 ) -> tuple[Array, Array]:
-    """With several parameters, `PREFIX_factorize` builds H and factors it as `L D Lᵀ = R̂ᵀ R̂`.
+    """`PREFIX_factorize` builds H, and factors it as `L D Lᵀ`, or with flow as `L U`.
 
-    The computed Δx is the exact solution for a matrix H + ΔH, as in theorem 10.4, where
+    The computed Δx is the exact solution for a matrix H + ΔH, as in theorems 9.4 and 10.4, where
 
-        |ΔH|  ≤  (the error of building H)  +  γ(k) |R̂ᵀ| |R̂|.
+        |ΔH|  ≤  (the error of building H)  +  γ(k) (the magnitudes of the computed factors).
 
     So it disturbs the step by `H⁻¹ ΔH Δx`.
     """
     n = program.size
     d = len(delta.size)
     slopes = np.abs(program.slopes)
-    # Each term of H: storing its slope, the product with δ, and up to d sums.
-    largest_H = np.eye(n) + np.tensordot(delta.size + delta.error, slopes, 1)
+    # Each term of H: storing it, the product with δ, and up to d sums.
+    largest_H = np.abs(program.left(program.low))
+    largest_H += np.tensordot(delta.size + delta.error, slopes, 1)
     of_building = gamma(2 + d) * largest_H + np.tensordot(delta.error, slopes, 1)
     gamma_k = gamma(
-        (n + _DIVISION)  # an entry of L: a sum of up to n products, divided by an entry of D
+        (n + _DIVISION)  # an entry of L: a sum of up to n products, divided by a pivot
         + n  # solving with L
-        + _DIVISION  # by D
-        + n  # solving with Lᵀ
+        + _DIVISION  # by the pivots
+        + n  # solving with Lᵀ or U
     )
-
-    # We know the exact factor R, and not R̂. Scale H to a unit diagonal, so that each column of R
-    # has the length 1, and the squares of R̂ add up to at most 2n. R̂ is then the exact factor of a
-    # matrix within ε λ_min of H, in the Frobenius norm. For ε ≤ ½, theorem 10.8 puts each of its
-    # columns within `ε √(2 λ_max)` of R's.
-    roots = np.sqrt(np.diag(H))
-    scales = np.outer(roots, roots)
-    eigenvalues = np.linalg.eigvalsh(H / scales)
-    epsilon = (np.linalg.norm(of_building / scales) + gamma_k * 2 * n) / eigenvalues[0]
-    moved = epsilon * np.sqrt(2 * eigenvalues[-1])
-    R = np.abs(cholesky(H))
-    H_error = of_building + gamma_k * (R.T @ R + (2 * moved + moved**2) * scales)
+    factors = (_of_cholesky if program.flow is None else _of_lu)(H, of_building, gamma_k)
+    if factors is None:
+        return np.full(n, np.inf), dx
+    H_error = of_building + gamma_k * factors
 
     # The computed Δx is at most the exact one, plus |H⁻¹| |ΔH| times itself.
     H_inverse = np.linalg.inv(H).astype(float)
     feedback = np.abs(H_inverse) @ H_error
-    if epsilon > 0.5 or np.abs(np.linalg.eigvals(feedback)).max() >= 1:
+    if np.abs(np.linalg.eigvals(feedback)).max() >= 1:
         return np.full(n, np.inf), dx
     dx = np.linalg.solve(np.eye(n) - feedback, dx)
     return echo.of(H_inverse, H_error @ dx), dx
+
+
+def _of_cholesky(H: Array, of_building: Array, gamma_k: float) -> Array | None:
+    """Bound `|R̂ᵀ| |R̂|` for the computed `L D Lᵀ = R̂ᵀ R̂`, if we can.
+
+    We know the exact factor R, and not R̂. Scale H to a unit diagonal, so that each column of R
+    has the length 1, and the squares of R̂ add up to at most 2n. R̂ is then the exact factor of a
+    matrix within ε λ_min of H, in the Frobenius norm. For ε ≤ ½, theorem 10.8 puts each of its
+    columns within `ε √(2 λ_max)` of R's.
+    """
+    roots = np.sqrt(np.diag(H))
+    scales = np.outer(roots, roots)
+    eigenvalues = np.linalg.eigvalsh(H / scales)
+    epsilon = (np.linalg.norm(of_building / scales) + gamma_k * 2 * len(H)) / eigenvalues[0]
+    moved = epsilon * np.sqrt(2 * eigenvalues[-1])
+    R = np.abs(cholesky(H))
+    return None if epsilon > 0.5 else R.T @ R + (2 * moved + moved**2) * scales
+
+
+def _of_lu(H: Array, of_building: Array, gamma_k: float) -> Array | None:
+    """Bound `|L̂| |Û|` for the computed factors, if we can.
+
+    The exact ones exist with no pivoting, since the symmetric part of H is positive definite. Write
+    `L̂ = L (I + X)` and `Û = (I + Y) U`, with X below the diagonal, and Y on and above it. They are
+    the exact factors of H + E, where |E| has the bound of |ΔH|. So
+
+        X + Y  =  L⁻¹ E U⁻¹ - X Y.
+
+    Suppose that `|X + Y| ≤ W` makes the right side smaller than W. Let all rounding errors grow
+    from zero to their real values. X and Y move continuously from zero, and can never reach W.
+    """
+    identity = np.eye(len(H))
+    L = identity.copy()
+    U = H.copy()
+    for k in range(len(H)):  # SciPy's always pivots
+        L[k + 1 :, k] = U[k + 1 :, k] / U[k, k]
+        U[k + 1 :] -= np.outer(L[k + 1 :, k], U[k])
+    U = np.triu(U)
+    L_inverse = np.abs(np.linalg.inv(L))
+    U_inverse = np.abs(np.linalg.inv(U))
+    W = 0 * H
+    for _ in range(_TRIES):
+        X = np.tril(W, -1)
+        Y = np.triu(W)
+        factors = np.abs(L) @ (identity + X) @ (identity + Y) @ np.abs(U)
+        right_side = L_inverse @ (of_building + gamma_k * factors) @ U_inverse + X @ Y
+        if (right_side < W).all():
+            return factors if W.diagonal().max() < 1 else None  # or a pivot might vanish
+        W = 2 * right_side + _TINY
+    return None

@@ -7,7 +7,7 @@ import numpy as np
 
 from rom.bounds.energy import Box, search
 from rom.core.problems import Array, positive
-from rom.core.ranges import range_array
+from rom.core.ranges import opened, range_array
 from rom.core.realization import Realization
 from rom.core.text import plainly_rounded_up, spaced
 
@@ -59,7 +59,12 @@ def _entries(program: Program, low: Array, high: Array) -> tuple[Array, Array]:
 
 
 def _rounding(program: Program, r: Realization, box: Box) -> Array:
-    """The largest rounding error of each output, from any start that the guarantee covers."""
+    """The largest rounding error of each output, from any start that the guarantee covers.
+
+    If losses follow the temperature, the header is the open loop under its own losses, and its flag
+    keeps those within their ranges. So rounding adds to each ε of `bounds/energy/loop.py`, also to
+    those of the means, which the loop then passes on to the outputs.
+    """
     entries = entries_of(program, r)
 
     def errors(values: Array) -> Array:
@@ -69,7 +74,9 @@ def _rounding(program: Program, r: Realization, box: Box) -> Array:
             raise ValueError("floats are too coarse to bound this model's error: export in doubles")
         return found
 
-    return np.max([errors(values) for values in np.unique(search(errors, box, 0), axis=0)], axis=0)
+    worst = np.max([errors(values) for values in np.unique(search(errors, box, 0), axis=0)], axis=0)
+    of_outputs, of_means = np.split(worst, [len(r.outputs)])
+    return of_outputs if r.feedback is None else of_outputs + r.feedback @ of_means
 
 
 def _with_fewer_nodes(program: Program, r: Realization, box: Box, slacks: Array) -> Program:
@@ -83,7 +90,8 @@ def _with_fewer_nodes(program: Program, r: Realization, box: Box, slacks: Array)
     }
     if not covers:
         return program
-    low, high = _entries(program, *(np.append(x - r.origin, [1, 0]) for x in range_array(r.labels)))
+    ranges = range_array(opened(r.labels))
+    low, high = _entries(program, *(np.append(x - r.origin, [1, 0]) for x in ranges))
 
     def response(values: Array) -> Response:
         return Response(program, values, low, high, r.guaranteed_steps)

@@ -34,7 +34,7 @@ from rom.core.numerics import only_numpys_threads
 from rom.core.problems import Array, Indices, Input, Labels, Problem, conduction_of, count
 from rom.core.progress import Progress
 from rom.core.queries import CertificationError
-from rom.core.ranges import Ranges, has_ranges, narrowed, with_ranges
+from rom.core.ranges import Ranges, has_ranges, narrowed, opened, with_ranges
 from rom.core.text import plainly_rounded_up, spaced
 from rom.model import Evidence, Network, Report, metadata_of, of_runaway
 
@@ -146,7 +146,7 @@ def reduce(
         samples = _samples(box, rng)
         anchored = anchor(body, outputs, box, problem.dt, rng, bar)
         loop = measure_loop(body, labels, anchored.margin, problem.dt)
-        limits = _limits(loop.opened(labels) if loop else labels, body.ports.loads)
+        limits = _limits(opened(labels), body.ports.loads)
         task = Task(goal, box, limits, problem.dt, body.ports.direct, samples)
         work = _Work(Space(body, outputs, anchored), loop, labels, outputs.nodes, seed, rng, bar)
         parts, chosen, promise = _closed_loop(work, task) if loop else _open_loop(work, task)
@@ -173,7 +173,7 @@ def reduce(
     is_own = False
     if has_ranges(labels):
         own = with_ranges(labels, None)
-        is_own = np.array_equal(limits[:2], limits_of(loop.opened(own) if loop else own)[:2])
+        is_own = np.array_equal(limits[:2], limits_of(opened(own))[:2])
     certificate = EnergyCertificate(parts, chosen, [promise] if is_own else [])
     return Network(report, labels, metadata_of(labels), certificate)
 
