@@ -214,6 +214,16 @@ static inline int PREFIX_take_parameters(PREFIX_state *state, const PREFIX_real 
 #endif
 
 #if PREFIX_PARAMETERS && PREFIX_HAS_FLOW
+/* A value, less a sum of products. */
+static inline PREFIX_real PREFIX_less(PREFIX_real value, const PREFIX_real *weights, long stride,
+                                      const PREFIX_real *values, long count)
+{
+    PREFIX_real sum[2] = {0, 0};
+    sum[0] = -value;
+    PREFIX_add_products(sum, weights, stride, values, count, PREFIX_COMPENSATES);
+    return -PREFIX_total(sum);
+}
+
 /* Factor the step's matrix as L U, row by row. Its symmetric part is positive definite, so no pivot
  * is zero. Each entry has a constant in the table, and then a slope for each parameter. */
 static inline void PREFIX_factorize(PREFIX_real *factor, const PREFIX_real *inputs)
@@ -222,34 +232,29 @@ static inline void PREFIX_factorize(PREFIX_real *factor, const PREFIX_real *inpu
     const long n = PREFIX_STATES;
     PREFIX_real *row = factor;
     int i, j, k;
-    for (i = 0; i < n; i++, row += n) {
-        for (j = 0; j < n; j++)
-            for (row[j] = *slope++, k = PREFIX_LOADS - 2; k < PREFIX_INPUTS; k++)
-                row[j] += PREFIX_excess(inputs, k) * *slope++;
-        for (k = 0; k < i; k++)
-            for (row[k] /= factor[k * n + k], j = k + 1; j < n; j++)
-                row[j] -= row[k] * factor[k * n + j];
-    }
+    for (i = 0; i < n; i++, row += n)
+        for (j = 0; j < n; j++) {
+            PREFIX_real entry = *slope++;
+            for (k = PREFIX_LOADS - 2; k < PREFIX_INPUTS; k++)
+                entry += PREFIX_excess(inputs, k) * *slope++;
+            entry = PREFIX_less(entry, factor + j, n, row, j < i ? j : i);
+            row[j] = j < i ? entry / factor[j * n + j] : entry;
+        }
 }
 
 /* Turn the forces in state->next into increments. */
 static inline void PREFIX_solve(PREFIX_state *state, const PREFIX_real *inputs, int are_new,
                                 PREFIX_real *work)
 {
-    const PREFIX_real *factor = state->factor;
     const long n = PREFIX_STATES;
-    PREFIX_real *x = state->next;
-    int i, j;
-    (void)work;
+    long i;
     if (are_new)
         PREFIX_factorize(state->factor, inputs);
     for (i = 0; i < n; i++)
-        for (j = 0; j < i; j++)
-            x[i] -= factor[i * n + j] * x[j];
-    for (i = PREFIX_STATES - 1; i >= 0; i--) {
-        for (j = i + 1; j < n; j++)
-            x[i] -= factor[i * n + j] * x[j];
-        x[i] /= factor[i * n + i];
+        work[i] = PREFIX_less(state->next[i], state->factor + i * n, 1, work, i);
+    for (i = n - 1; i >= 0; i--) {
+        const PREFIX_real *pivot = state->factor + i * n + i;
+        state->next[i] = PREFIX_less(work[i], pivot + 1, 1, state->next + i + 1, n - 1 - i) / *pivot;
     }
 }
 #elif PREFIX_PARAMETERS == 1

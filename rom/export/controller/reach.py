@@ -12,7 +12,7 @@ gives L with no stepping, and for any A.
 """
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -33,7 +33,7 @@ _MOST_DOUBLINGS = 48
 _NO_DECAY = "the small model does not decay, so its rounding errors have no bound"
 
 
-class Echo(NamedTuple):
+class ModalEcho(NamedTuple):
     """A bound on what disturbances add up to: `Σₖ |d Aᵏ b| ≤ |d shapes| total |inverse b|`."""
 
     shapes: NDArray[Any]
@@ -45,15 +45,52 @@ class Echo(NamedTuple):
         return self.total @ (np.abs(self.inverse @ columns) @ sizes)
 
 
-def echo_of(program: Program, values: Array, steps: int | None) -> Echo:
-    """Make A triangular, or diagonal if it can be, and sum the powers of its magnitudes.
+@dataclass(frozen=True, eq=False)
+class FlowEcho:
+    """The same where modes are ill-conditioned. The states themselves stand in for them."""
 
-    A flow would lose far too much by that, so there we sum the magnitudes of its powers.
-    """
+    A: Array
+    _known: dict[bytes, Array] = field(default_factory=dict)
+
+    @property
+    def shapes(self) -> Array:
+        return np.eye(len(self.A))
+
+    def of(self, columns: Array, sizes: Array) -> Array:
+        """The bound (n,) on each state, if each column is driven by at most its size."""
+        key = columns.tobytes()
+        if key not in self._known:
+            self._known[key] = self._summed(columns)
+        return self._known[key] @ sizes
+
+    def _summed(self, B: Array) -> Array:
+        """Bound `Σₖ |Aᵏ B|` over all k, by Cauchy's inequality on windows that double.
+
+        `squares[j]` is `Σₖ Aᵏ Bⱼ (Aᵏ Bⱼ)ᵀ` over the first w steps, and P is Aʷ. The next w steps
+        have `P squares[j] Pᵀ`. All later ones repeat the first w, with one more P each time.
+        """
+        squares = B.T[:, :, None] * B.T[:, None, :]
+        total = np.abs(B)
+        P = self.A
+        for doubling in range(_MOST_DOUBLINGS):
+            if np.abs(P).sum(axis=1).max(initial=0) <= _SMALL_REST:
+                return np.linalg.solve(np.eye(len(P)) - np.abs(P), total).astype(float)
+            following = P @ squares @ P.T
+            total += np.sqrt(2.0**doubling * np.abs(following.diagonal(axis1=1, axis2=2).T))
+            squares += following
+            P = P @ P
+        raise ValueError(_NO_DECAY)
+
+
+Echo = ModalEcho | FlowEcho
+
+
+def echo_of(program: Program, values: Array, steps: int | None) -> Echo:
+    """Without flow, make A triangular or even diagonal, and sum the powers of its magnitudes."""
     n = program.size
     change = program.increments(values)[:, :n]
     if program.flow is not None:
-        return Echo(np.eye(n), _summed_powers(np.eye(n) + change), np.eye(n))
+        return FlowEcho(np.eye(n) + change)
     if len(values):
         left = program.left(values)
         rates, shapes = eigh(left @ change, left)
@@ -72,27 +109,7 @@ def echo_of(program: Program, values: Array, steps: int | None) -> Echo:
     for _ in range(0 if steps is None else steps.bit_length()):
         total = total + power @ total
         power = power @ power
-    return Echo(shapes, total, np.linalg.inv(shapes))
-
-
-def _summed_powers(A: Array) -> Array:
-    """Bound `Σₖ |Aᵏ|` over all k, by Cauchy's inequality on windows that double.
-
-    `squares[j]` is `Σₖ Aᵏ eⱼ (Aᵏ eⱼ)ᵀ` over the first w steps, and P is Aʷ. The next w steps have
-    `P squares[j] Pᵀ`. All later ones repeat the first w, after one more P each time.
-    """
-    identity = np.eye(len(A))
-    squares = identity[:, :, None] * identity[:, None, :]
-    total = identity
-    P = A
-    for doubling in range(_MOST_DOUBLINGS):
-        if np.abs(P).sum(axis=1).max(initial=0) <= _SMALL_REST:
-            return np.linalg.solve(identity - np.abs(P), total).astype(float)
-        following = P @ squares @ P.T
-        total = total + np.sqrt(2.0**doubling * np.abs(following.diagonal(axis1=1, axis2=2).T))
-        squares = squares + following
-        P = P @ P
-    raise ValueError(_NO_DECAY)
+    return ModalEcho(shapes, total, np.linalg.inv(shapes))
 
 
 @dataclass(frozen=True, eq=False)

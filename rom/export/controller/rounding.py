@@ -121,7 +121,13 @@ def rounding(program: Program, values: Array, entries: Bounded, steps: int | Non
         f_error = _error_of_rows(program.update, delta, s, of_update)
         f_error += np.abs(program.neglected) @ x
         f = np.abs(H @ increments) @ s.size + f_error
-        dx = np.abs(increments) @ s.size + np.abs(H_inverse) @ f_error
+        dx = np.abs(increments) @ s.size
+        if program.flow is not None:
+            # The terms of Δx cancel, so we sum its own responses, and add what x's error does.
+            change, loads = np.hsplit(increments, [n])
+            dx = np.abs(loads) @ entries.size + echo.of(change @ loads, entries.size)
+            dx += np.abs(change) @ room
+        dx += np.abs(H_inverse) @ f_error
         of_solving, dx = _solving(program, echo, H, delta, f, dx)
         # `PREFIX_add` is exact. Only `Δx + carry` is rounded before it.
         of_adding = gamma(1) * (dx + gamma(1) * x) + _TINY
@@ -240,13 +246,21 @@ def _by_factors(
     largest_H = np.abs(program.left(program.low))
     largest_H += np.tensordot(delta.size + delta.error, slopes, 1)
     of_building = gamma(2 + d) * largest_H + np.tensordot(delta.error, slopes, 1)
-    gamma_k = gamma(
-        (n + _DIVISION)  # an entry of L: a sum of up to n products, divided by a pivot
-        + n  # solving with L
-        + _DIVISION  # by the pivots
-        + n  # solving with Lᵀ or U
-    )
-    factors = (_of_cholesky if program.flow is None else _of_lu)(H, of_building, gamma_k)
+    if program.flow is None:
+        gamma_k = gamma(
+            (n + _DIVISION)  # an entry of L: a sum of up to n products, divided by an entry of D
+            + n  # solving with L
+            + _DIVISION  # by D
+            + n  # solving with Lᵀ
+        )
+        factors = _of_cholesky(H, of_building, gamma_k)
+    else:
+        # Factoring, solving with L and solving with U each take a compensated sum of up to n terms.
+        # Its products pass one rounding, and its result passes one and at most a division.
+        # The second part of rule 4 acts on the first term and on the products, which the factors
+        # both cover. The other roundings at most double that.
+        gamma_k = gamma(3 * (1 + _DIVISION)) + 3 * 4 * gamma(n) ** 2
+        factors = _of_lu(H, of_building, gamma_k)
     if factors is None:
         return np.full(n, np.inf), dx
     H_error = of_building + gamma_k * factors
