@@ -124,7 +124,8 @@ def _input_table(
 def _output_table(program: Program, r: Realization, number: Callable[[float], str]) -> str:
     def figure(error: float) -> str:
         if program.single:  # so that no guarantee is rounded down
-            error = np.nextafter(np.float32(error), np.float32(np.inf))
+            with np.errstate(over="ignore"):  # one that no float holds counts as unknown
+                error = np.nextafter(np.float32(error), np.float32(np.inf))
         return number(error if np.isfinite(error) else -1)
 
     entries = []
