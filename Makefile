@@ -19,10 +19,12 @@ lint: .venv/.dev
 bench: .venv/.dev
 	$(BIN)/pytest tests/benchmarks --benchmark-columns=median,iqr,rounds $(ARGS)
 
-# most_steps gives longer steps to the four problems whose own runs have thousands.
+# most_steps gives longer steps to the four problems whose own runs have thousands, and spacing
+# gives the package a coarser mesh. Most of the work would otherwise go into these few.
 suite: .venv/.core
 	$(INSTALL) -e '.[bench]'
-	$(BIN)/certirom bench all --method all --set most_steps=600 --out figures/suite $(ARGS)
+	$(BIN)/certirom bench all --method all --set most_steps=600 --set spacing=4 \
+		--out figures/suite $(ARGS)
 
 scale: .venv/.core
 	$(INSTALL) -e '.[large]'

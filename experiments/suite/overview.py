@@ -25,6 +25,7 @@ from ..manifest import manifest
 from .answers import Answer, of_a_function, with_its_bounds
 from .contest import Contest, TrueRun, norm_of
 from .norm import WeightedBox
+from .posing import check_linear
 from .rows import Row
 from .scoring import with_errors, with_online_time
 
@@ -78,6 +79,7 @@ def measure(
     name: str, problem: fom.Problem, seed: int, norm: str | None, settings: Mapping[str, Any]
 ) -> Result:
     """Learn `problem`, and run the full and the reduced models on one fresh input."""
+    check_linear(problem)
     g = rom.varied_inputs(problem, seed=seed)
     start = problem.initial_field
     weights = norm_of(problem, norm, seed)

@@ -33,8 +33,16 @@ def with_longer_steps(problem: fom.Problem, most_steps: int) -> fom.Problem:
     return replace(problem, dt=dt, steps=most_steps, theta=theta)
 
 
+def check_linear(problem: fom.Problem) -> None:
+    """Refuse losses that follow the temperature."""
+    for each in problem.inputs:
+        if each.follows:
+            raise ValueError(f"bench needs a linear problem, but {each.name!r} follows the temperature")
+
+
 def posed(problem: fom.Problem) -> fom.Problem:
     """The problem of the change from the start."""
+    check_linear(problem)
     change = ChangeBox(problem, problem.black_box())
     inputs = [
         replace(each, default=None, range=_shifted(each.range, rest))

@@ -122,7 +122,10 @@ def _failures(rows: Sequence[Row]) -> list[str]:
     for row in rows:
         if not row.is_measured:
             orders.setdefault((row.method, row.status), []).append(str(row.order))
-    return [f"{name}, order {', '.join(x)}: {status}" for (name, status), x in orders.items()]
+    methods: dict[str, list[str]] = {}
+    for (name, status), own in orders.items():
+        methods.setdefault(f"order {', '.join(own)}: {status}", []).append(name)
+    return [f"{', '.join(names)}, {text}" for text, names in methods.items()]
 
 
 def _settings(record: Mapping[str, Any]) -> list[tuple[str, str]]:

@@ -13,7 +13,8 @@ an initial field, we sum the real solver's responses over the problem's own step
 each row of the error's Hankel matrix has a sum of magnitudes of at most ρ, and each column one of
 at most q ρ. So its 2-norm is at most √q ρ. A model of order n has a Hankel matrix of rank n, and
 therefore ρ ≥ σ[n+1] / √q. That holds for each output alone too, and for any submatrix. With no
-input, the free response fills the matrix, and each of its m columns adds up to ρ to a row.
+input, the free response fills the matrix, and each of its m columns adds up to ρ to a row. A direct
+term D acts as more states. A flow has one in every model, so its matrix leaves out the first lag.
 
 For the field, the largest error is at least the root mean square over any set of steps, and no n
 vectors make that smaller than the POD of those steps does.
@@ -153,7 +154,11 @@ class Judge:
         groups = [moving] + [[i] for i in moving] * (len(moving) > 1)
         if self.is_for_all_time:
             system = self._whole.to_state_space()
-            reached = _gramian_factor(system.A.T, (system.B * self._radii).T)
+            loads = system.B * self._radii
+            direct = (self._problem.lagged, self._problem.feedthrough)
+            if any(term is not None and term.any() for term in direct):
+                loads = system.A @ loads
+            reached = _gramian_factor(system.A.T, loads.T)
             rows = (system.C[group] / self.sizes[group, None] for group in groups)
             matrices = [_gramian_factor(system.A, c) @ reached.T for c in rows]
         else:

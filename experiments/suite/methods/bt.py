@@ -6,6 +6,7 @@ the Gramians of the steps. Inputs and outputs are scaled by their sizes, as in t
 """
 
 import numpy as np
+from pymor.core.defaults import set_defaults
 from pymor.core.logger import set_log_levels
 from pymor.models.iosys import LTIModel
 from pymor.reductors.bt import BTReductor
@@ -17,6 +18,7 @@ import rom
 from experiments.suite.task import Task
 
 set_log_levels({"pymor": "ERROR"})
+set_defaults({"pymor.bindings.scipy.ScipySpSolveSolver.__init__.permc_spec": "MMD_AT_PLUS_A"})
 
 
 def method(task: Task, order: int) -> rom.Linear:

@@ -6,6 +6,7 @@ sizes, as in the worst case. The first shifts span the rates that a run can show
 """
 
 import numpy as np
+from pymor.core.defaults import set_defaults
 from pymor.core.logger import set_log_levels
 from pymor.models.iosys import LTIModel
 from pymor.reductors.h2 import IRKAReductor
@@ -17,6 +18,7 @@ from experiments.suite.task import Task
 MOST_ITERATIONS = 20
 
 set_log_levels({"pymor": "ERROR"})
+set_defaults({"pymor.bindings.scipy.ScipySpSolveSolver.__init__.permc_spec": "MMD_AT_PLUS_A"})
 
 
 def method(task: Task, order: int) -> rom.Linear:

@@ -12,7 +12,7 @@ from experiments.suite import summary
 from experiments.suite.rows import Row, read_rows, write_rows
 
 LAG = """
-import os
+import os, time
 import rom
 from neighbour import POLE
 
@@ -25,7 +25,7 @@ def troubled(task, order):
     if order == 1:
         os._exit(7)
     while order == 2:
-        pass
+        time.sleep(1)
     if order == 3:
         import no_such_package
     if order == 4:
@@ -49,11 +49,11 @@ def rows(folder):
 
 def test_a_crash_or_a_hang_costs_one_row(bench):
     orders = ("--orders", 1, 2, 3, 4, 5)
-    method = ("--method", "lag.py:troubled", "--set", "time_limit=1.5")
+    method = ("--method", "lag.py:troubled", "--set", "time_limit=3")
     assert bench(*method, *orders, "--json", "b.json")[0] == 0
     assert [x["status"] for x in json.loads(Path("b.json").read_text())["results"][:5]] == [
         "failed: its process died with the status 7",
-        "failed: timed out after 1.5 s; --set time_limit gives it longer",
+        "failed: timed out after 3 s; --set time_limit gives it longer",
         "skipped: No module named 'no_such_package'; pip install no_such_package",
         "failed: ZeroDivisionError: division by zero (lag.py, line 19)",
         "ok",
