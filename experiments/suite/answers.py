@@ -38,13 +38,10 @@ class Answer:
 def answer_of(returned: Any, contest: Contest, order: int) -> Answer:
     """Read a linear model, a function, a pair of both, or a model of `rom`."""
     if isinstance(returned, rom.Model | rom.Network):
-        _check_order(returned.order, order)
-        linear = returned
-        if contest.problem.initial_field is None and returned.n_outputs:
-            linear = rom.certify(returned.to_state_space(), contest.reference)
-        return replace(with_its_bounds(returned), linear=linear)
+        return replace(with_its_bounds(returned), linear=_beside(returned, contest, order))
     if isinstance(returned, tuple) and len(returned) == 2 and callable(returned[1]):
-        linear = _certified(returned[0], contest, order)
+        is_of_rom = isinstance(returned[0], rom.Model | rom.Network)
+        linear = (_beside if is_of_rom else _certified)(returned[0], contest, order)
         return replace(of_a_function(returned[1], contest, order), linear=linear)
     if callable(returned) and "to_ss" not in dir(returned):  # a system of python-control has it
         return of_a_function(returned, contest, order)
@@ -78,6 +75,19 @@ def _certified(small: Any, contest: Contest, order: int) -> rom.Model:
     model = rom.certify(small, contest.reference)
     _check_order(model.order, order)
     return model
+
+
+def _beside(
+    model: rom.Model | rom.Network, contest: Contest, order: int
+) -> rom.Model | rom.Network:
+    """Put a model of `rom` beside the suite's reference, so that it does not score itself.
+
+    Without outputs, or from an initial field, no guarantee is asked of it.
+    """
+    _check_order(model.order, order)
+    if contest.problem.initial_field is not None or not model.n_outputs:
+        return model
+    return rom.certify(model.to_state_space(), contest.reference)
 
 
 def _prediction(model: rom.Model, inputs: Array) -> Claim:

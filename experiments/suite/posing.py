@@ -18,6 +18,8 @@ from rom import paper
 from ..arrays import Array
 from ..study.change import ChangeBox
 
+DRIFT = "(drift)"  # the name of that input
+
 _MOST_STEPS = 1000  # of the run that finds a peak
 
 
@@ -37,7 +39,9 @@ def check_linear(problem: fom.Problem) -> None:
     """Refuse losses that follow the temperature."""
     for each in problem.inputs:
         if each.follows:
-            raise ValueError(f"bench needs a linear problem, but {each.name!r} follows the temperature")
+            raise ValueError(
+                f"bench needs a linear problem, but {each.name!r} follows the temperature"
+            )
 
 
 def posed(problem: fom.Problem) -> fom.Problem:
@@ -51,7 +55,7 @@ def posed(problem: fom.Problem) -> fom.Problem:
     boxed = without_matrices(problem, change)
     result = boxed if problem.mass is None else problem
     if change.has_drift:
-        inputs.append(replace(boxed.inputs[-1], name="(drift)", range=(1.0, 1.0)))
+        inputs.append(replace(boxed.inputs[-1], name=DRIFT, range=(1.0, 1.0)))
         if problem.mass is not None:
             result = replace(result, load=_load_with_drift(problem, change))
         if problem.feedthrough is not None:

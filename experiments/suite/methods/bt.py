@@ -18,7 +18,7 @@ import rom
 from experiments.suite.task import Task
 
 set_log_levels({"pymor": "ERROR"})
-set_defaults({"pymor.bindings.scipy.ScipySpSolveSolver.__init__.permc_spec": "MMD_AT_PLUS_A"})
+set_defaults({"pymor.bindings.scipy.ScipySpSolveSolver.permc_spec": "MMD_AT_PLUS_A"})
 
 
 def method(task: Task, order: int) -> rom.Linear:

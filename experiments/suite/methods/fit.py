@@ -21,4 +21,4 @@ def method(task: Task, order: int) -> Any:
         bounded = {"outputs": run.outputs, "output_bound": run.output_error}
         return {"basis": model.basis, "states": run.reduced} | bounded
 
-    return model.to_state_space(), predict
+    return model, predict

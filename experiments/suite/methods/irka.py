@@ -18,7 +18,7 @@ from experiments.suite.task import Task
 MOST_ITERATIONS = 20
 
 set_log_levels({"pymor": "ERROR"})
-set_defaults({"pymor.bindings.scipy.ScipySpSolveSolver.__init__.permc_spec": "MMD_AT_PLUS_A"})
+set_defaults({"pymor.bindings.scipy.ScipySpSolveSolver.permc_spec": "MMD_AT_PLUS_A"})
 
 
 def method(task: Task, order: int) -> rom.Linear:
