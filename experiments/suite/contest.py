@@ -89,10 +89,12 @@ class Contest:
     @cached_property
     def _reference(self) -> rom.Model | str:
         """The model, or why there is none."""
+        # Only the projection of an initial field depends on the reference model's norm.
+        norm = None if self.problem.initial_field is None else self.norm.matrix
         for tol in _TOLERANCES:
             try:
                 with warnings.catch_warnings(action="ignore"):
-                    return rom.learn(self.problem, tol=tol, norm=self.norm.matrix, seed=self.seed)
+                    return rom.learn(self.problem, tol=tol, norm=norm, seed=self.seed)
             except rom.CertificationError as error:
                 cause = str(error)
         return cause

@@ -29,7 +29,8 @@ class Cell:
 
 def groups(rows: Sequence[Row]) -> dict[str, list[str]]:
     """The methods that gave some model, by whether they used matrices; and then the limit."""
-    methods = dict.fromkeys(x.method for x in rows if x.is_measured and x.method != LIMIT)
+    measured = {row.method for row in rows if row.is_measured} - {LIMIT}
+    methods = dict.fromkeys(row.method for row in rows if row.method in measured)
     intrusive = {row.method for row in rows if row.access == "matrices"}
     found = {
         "without matrices": [name for name in methods if name not in intrusive],
@@ -75,7 +76,7 @@ def as_latex_table(rows: Sequence[Row]) -> str:
     names = [name for each in grouped.values() for name in each]
     lines = [
         f"% {CAPTION}",
-        r"{\scriptsize\setlength{\tabcolsep}{2pt}%",
+        r"{\scriptsize\setlength{\tabcolsep}{2.5pt}%",
         rf"\begin{{tabular}}{{l|{'|'.join('r' * len(each) for each in grouped.values())}}}",
         r"\hline",
         _line(["", *(rf"\multicolumn{{{len(x)}}}{{|c}}{{{key}}}" for key, x in grouped.items())]),
@@ -121,7 +122,7 @@ def _cell(rows: Sequence[Row], problem: str, method: str, measure: str) -> Cell 
 def _text(cell: Cell | None, plain: str, bold: str, star: str) -> str:
     if cell is None:
         return ""
-    number = (bold if cell.is_best else plain).format(f"{cell.digits:.1f}")
+    number = (bold if cell.is_best else plain).format(f"{cell.digits:z.1f}")
     return number if cell.is_whole else number + star
 
 
