@@ -32,6 +32,7 @@ from .system import GalerkinModel, combined
 
 _REMEMBERED = 6.0  # time constants
 _OF_EACH_LENGTH = 3  # stretches, before any are halved
+_SINGLE_STEPS = 20  # at the end, where pulses of one step do most harm
 _HALVINGS = 3
 _AHEAD = 40  # basis vectors beyond the small model's, with which the tries are judged
 _RUNS = 12  # through random corners, that those vectors are made from
@@ -55,7 +56,7 @@ class _Effort(NamedTuple):
     starts: int  # for each output
 
 
-_MANY = _Effort(corners=64, held=8, starts=48)
+_MANY = _Effort(corners=64, held=8, starts=32)
 _FEW = _Effort(corners=16, held=4, starts=12)
 
 
@@ -162,9 +163,10 @@ def _lengths(system: GalerkinModel, dt: float, values: Array, of_each: int) -> I
     """Stretches that get shorter towards the end, and outlast the memory at `values` (k, d)."""
     inverses = (np.linalg.inv(combined(system.stiffness, x)) for x in np.unique(values, axis=0))
     steps = _REMEMBERED * max(map(np.linalg.norm, inverses)) / dt  # no time constant is longer
-    lengths = [1] * 2 * of_each
+    lengths = [1] * max(_SINGLE_STEPS, 2 * of_each)
+    singles = len(lengths)
     while sum(lengths) < min(steps, 2**60):
-        lengths.append(2 ** (len(lengths) // of_each - 1))
+        lengths.append(2 ** (1 + (len(lengths) - singles) // of_each))
     return np.array(lengths[::-1])
 
 
