@@ -8,10 +8,11 @@ import rom
 from experiments.figures import setups
 from rom.core.text import aligned
 
+FOCUSED = ["heat", "cube", "channel", "pipe", "rail"]
 # What is timed, against what, how many times the work the first does, and the target.
 TARGETS = [
     ("test_pipe_simulate", "test_pipe_opinf", 1, 74),
-    ("test_pipe_predict", "test_pipe_opinf", 1, 10),
+    ("test_pipe_predict", "test_pipe_opinf", 1, 15),
     ("test_heat_predict", "test_heat_pymor", 1, 300),
     ("test_module_predict[max]", "test_module_predict[mean]", 1, 1 / 3),
     ("test_sixteen_states", "test_splu_loop", 16, 2),
@@ -25,6 +26,9 @@ TARGETS = [
     ("test_ten_minutes_of_ripple", "test_tenth_of_a_plain_run[inverter]", 300, 20),
     ("test_module_reduce", "test_module_pymor_greedy", 1, 10),
     ("test_module_network", "test_module_pymor_predict", 1, 100),
+    ("test_cells_on_a_channel", "test_tenth_of_an_hour_on_the_channel", 10, 1 / 6),
+    ("test_closed_loop", "test_fiftieth_of_the_full_closed_loop", 50, 20),
+    *((f"test_focus[{x}-outputs]", f"test_focus[{x}-field]", 1, 1 / 1.2) for x in FOCUSED),
 ]
 medians, remarks = {}, []
 

@@ -121,7 +121,10 @@ class _Pass:
         """Advance the small models. Yield each stretch's inputs, and its columns that are new."""
         memory = max(self._main.memory, self._drift.memory if self._drift else 0)
         fresh = slice(0, None)
-        for inputs in self._run.case.stretches(max(STRETCH, 2 * memory)):
+        # Each stretch sums over the memory again, so none is to be short.
+        steps = max(self._run.case.steps, 1)
+        count = max(1, steps // max(STRETCH, 2 * memory))
+        for inputs in self._run.case.stretches(-(-steps // count)):
             steps = inputs.shape[1]
             self.coordinates = [self._main.simulate(self._baseline.inputs(inputs))]
             if self._baseline.base:

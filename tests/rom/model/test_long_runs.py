@@ -42,7 +42,7 @@ def test_stretches_give_the_numbers_of_the_whole_run(made, kind, initial):
     model = made[kind]
     inputs = loads(40_001)
     runs = [
-        [*run.table().values(), run.field_error(), run.states([0, 16_384, 16_385, -1])]
+        [*run.table().values(), run.field_error(), run.states([0, 20_001, 20_002, -1])]
         for run in (unbroken_prediction(model, inputs, initial), model.predict(inputs, initial))
     ]
     for whole, pieces in zip(*runs, strict=True):

@@ -45,7 +45,7 @@ def test_it_is_saved(model, tmp_path):
 
 
 def test_stretches_choose_the_sums_of_the_whole_run(model):
-    inputs = unseen(5, max(2 * model._certificate.main.reference.shortcut.memory, 16_384) + 3000)
+    inputs = unseen(5, 2 * max(2 * model._certificate.main.reference.shortcut.memory, 16_384) + 9)
     inputs[:2, -3000:] = np.random.default_rng(0).normal(size=(2, 3000))
     assert_allclose(
         model.predict(inputs).upper, unbroken_prediction(model, inputs).upper, rtol=1e-7
