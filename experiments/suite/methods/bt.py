@@ -2,12 +2,10 @@
 
 That is far more accurate here than truncating the continuous system and stepping it afterwards.
 pyMOR's low-rank solver takes only continuous systems, but `(L + R) w' = (R - L) w + √2 G u` has
-the Gramians of the steps. Inputs and outputs are scaled by their sizes, as in the worst case.
+the Gramians of the steps.
 """
 
 import numpy as np
-from pymor.core.defaults import set_defaults
-from pymor.core.logger import set_log_levels
 from pymor.models.iosys import LTIModel
 from pymor.reductors.bt import BTReductor
 from pymor.solvers.matrix_equations.adi import ADILyapunovSolver
@@ -15,22 +13,14 @@ from pymor.solvers.matrix_equations.default import MatrixEquationSolvers
 from pymor.tools.random import new_rng
 
 import rom
+from experiments.suite.methods.scaling import scaled_steps
 from experiments.suite.task import Task
-
-set_log_levels({"pymor": "ERROR"})
-set_defaults({"pymor.bindings.scipy.ScipySpSolveSolver.permc_spec": "MMD_AT_PLUS_A"})
 
 
 def method(task: Task, order: int) -> rom.Linear:
-    left, right, load = task.step_matrices()
-    if not task.n_inputs or not len(task.outputs) or task.initial.any():
-        raise NotImplementedError("it needs inputs, outputs, and a start from rest")
-    b = load.toarray() * task.input_sizes
-    c = task.outputs / task.output_sizes[:, None]
-    twin = LTIModel.from_matrices(
-        (right - left).tocsc(), 2**0.5 * b, 2**0.5 * c, E=(left + right).tocsc()
-    )
-    if task.n_states > 100:
+    left, right, b, c, units = scaled_steps(task)
+    twin = LTIModel.from_matrices(right - left, 2**0.5 * b, 2**0.5 * c, E=left + right)
+    if task.n_states > 100:  # its dense solver, the default up to 1,000, keeps half the digits
         twin = twin.with_(
             matrix_equation_solvers=MatrixEquationSolvers(
                 lyapunov_lr=ADILyapunovSolver(adi_tol=1e-14)
@@ -43,5 +33,7 @@ def method(task: Task, order: int) -> rom.Linear:
     order = min(order, task.n_states - 1, *map(len, gramians.values()))  # the most that it takes
     a, b, _, _, e = reductor.reduce(order).to_matrices(format="dense")[:5]
     return rom.Linear(
-        np.linalg.solve(e, a), np.linalg.solve(e, b) / task.input_sizes, basis=reductor.V.to_numpy()
+        np.linalg.solve(e, a),
+        np.linalg.solve(e, b) / task.input_sizes,
+        basis=units * reductor.V.to_numpy(),
     )

@@ -1,33 +1,25 @@
 """The iterative rational Krylov algorithm of pyMOR, for the steps `L w[k+1] = R w[k] + G g[k+1]`.
 
 It takes only continuous systems. `(L + R) w' = (R - L) w + G u` has the H2 norm of the steps, up
-to a factor, so we reduce that and map the result back. Inputs and outputs are scaled by their
-sizes, as in the worst case. The first shifts span the rates that a run can show.
+to a factor, so we reduce that and map the result back.
+The first shifts span the rates that a run can show.
 """
 
 import numpy as np
-from pymor.core.defaults import set_defaults
-from pymor.core.logger import set_log_levels
 from pymor.models.iosys import LTIModel
 from pymor.reductors.h2 import IRKAReductor
 from pymor.tools.random import new_rng
 
 import rom
+from experiments.suite.methods.scaling import scaled_steps
 from experiments.suite.task import Task
 
 MOST_ITERATIONS = 20
 
-set_log_levels({"pymor": "ERROR"})
-set_defaults({"pymor.bindings.scipy.ScipySpSolveSolver.permc_spec": "MMD_AT_PLUS_A"})
-
 
 def method(task: Task, order: int) -> rom.Linear:
-    left, right, load = task.step_matrices()
-    if not task.n_inputs or not len(task.outputs) or task.initial.any():
-        raise NotImplementedError("it needs inputs, outputs, and a start from rest")
-    b = load.toarray() * task.input_sizes
-    c = task.outputs / task.output_sizes[:, None]
-    twin = LTIModel.from_matrices((right - left).tocsc(), b, c, E=(left + right).tocsc())
+    left, right, b, c, units = scaled_steps(task)
+    twin = LTIModel.from_matrices(right - left, b, c, E=left + right)
     reductor = IRKAReductor(twin)
     shifts = np.geomspace(1 / task.steps, 0.5, order)
     with new_rng(int(task.rng.integers(2**31))):
@@ -36,5 +28,5 @@ def method(task: Task, order: int) -> rom.Linear:
     return rom.Linear(
         np.linalg.solve(e - a, e + a),
         np.linalg.solve(e - a, 2 * b) / task.input_sizes,
-        basis=reductor.V.to_numpy(),
+        basis=units * reductor.V.to_numpy(),
     )
