@@ -31,6 +31,7 @@ class SetProblem:
     settings: dict[str, Any]  # every key that it knows, with its value
     parameters: dict[str, float]  # those of them that are parameters
     files: tuple[Path, ...]  # that define it
+    parametric: fom.Problem  # the same, with its parameters free
 
 
 def read_settings(words: Sequence[str]) -> dict[str, Value]:
@@ -119,7 +120,7 @@ def set_problem(name: str, settings: Settings) -> SetProblem:
         keywords = {}
         files = (Path(name), *problem.files)
     parameters = taken_from(settings, {x.name: float(x.default) for x in problem.parameters})
-    return SetProblem(problem.at(**parameters), keywords | parameters, parameters, files)
+    return SetProblem(problem.at(**parameters), keywords | parameters, parameters, files, problem)
 
 
 def _from_python(

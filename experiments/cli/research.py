@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from pathlib import Path
+from typing import Literal
 
 import click
 
@@ -13,17 +14,32 @@ from .options import FOLDER
 
 @click.command()
 @click.argument("names", nargs=-1, metavar="[N]...")
-@click.option("--out", type=FOLDER, help="Default: figures, or figures-quick with --quick.")
+@click.option(
+    "--out",
+    type=FOLDER,
+    help="Default: figures; figures-quick with --quick; figures-changed with --set.",
+)
 @click.option("--quick", is_flag=True, help="Small sizes, for trying things out.")
+@options.settings
 @options.seed
-@click.option("--format", "ending", type=click.Choice(["png", "pdf", "svg"]), default="png")
-def figures(names: Sequence[str], out: Path | None, quick: bool, seed: int, ending: str) -> int:
+@options.picture_format
+def figures(
+    names: Sequence[str],
+    out: Path | None,
+    quick: bool,
+    words: Sequence[str],
+    seed: int,
+    ending: str,
+) -> int:
     """Regenerate the paper's figures, and check its claims.
 
-    N is a number from 1 to 12, or "sharpness". The default is all of them.
+    N is a number from 1 to 12, or "sharpness". The default is all of them. The settings are
+    samples (M), gamma, and the problems' mu, cells, dt and scheme.
     """
     from ..figures import FIGURES, make_figures
+    from ..settings import read_settings
 
+    changes = read_settings(words)
     asked = {name.lstrip("0") or name for name in names}
     unknown = sorted(asked - set(FIGURES))
     if unknown:
@@ -33,14 +49,14 @@ def figures(names: Sequence[str], out: Path | None, quick: bool, seed: int, endi
             f"experiments on another problem, run: certirom study {problem}"
         )
     chosen = [name for name in FIGURES if name in asked or not asked]
-    out = out or Path("figures-quick" if quick else "figures")
-    claims = make_figures(chosen, out, quick=quick, seed=seed, ending=ending)
+    out = out or Path("figures-changed" if changes else "figures-quick" if quick else "figures")
+    claims = make_figures(chosen, out, quick=quick, seed=seed, changes=changes, ending=ending)
 
     click.echo(f"Wrote {len(chosen)} of {len(FIGURES)} figures to {out}")
     if claims:
         header = ("figure", "claim", "measured", "limit", "verdict")
         click.echo(aligned([header, *((name, *claim.row()) for name, claim in claims)]))
-    return 0 if all(claim.holds for _, claim in claims) else 1
+    return 1 if any(claim.is_broken for _, claim in claims) else 0
 
 
 @click.command(cls=options.WithOrders)
@@ -53,21 +69,36 @@ def figures(names: Sequence[str], out: Path | None, quick: bool, seed: int, endi
     help="The orders of the small models. Default: eight of them, up to 20.",
 )
 @click.option("--out", type=FOLDER, default="study", show_default=True, help="The folder to write.")
+@options.settings
+@options.norm
 @options.seed
-def study(name: str, orders: Sequence[int], out: Path, seed: int) -> int:
+@options.picture_format
+def study(
+    name: str,
+    orders: Sequence[int],
+    out: Path,
+    words: Sequence[str],
+    norm: Literal["mass"] | None,
+    seed: int,
+    ending: str,
+) -> int:
     """Run the paper's experiments on PROBLEM: pictures, tables and a README.
 
     PROBLEM is a TOML file, a built-in name, or a Python file (FILE.py or FILE.py:NAME), which is
-    run.
+    run. The settings are samples (M), gamma, and the problem's own, with its parameters.
     """
-    from ..benchmarks import find_problem
+    from ..settings import read_settings
     from ..study import make_study
 
-    results, left_out = make_study(name, find_problem(name), out, orders=orders, seed=seed)
+    settings = read_settings(words)
+    found = make_study(
+        name, out, orders=orders, seed=seed, norm=norm, settings=settings, ending=ending
+    )
+    results = found.results
     claims = [(stem, claim) for stem, result in results.items() for claim in result.claims]
     header = ("picture", "claim", "measured", "limit", "verdict")
     click.echo(aligned([header, *((stem, *claim.row()) for stem, claim in claims)]))
-    for part, reason in left_out:
+    for part, reason in found.left_out.items():
         click.echo(f"Left out: {part}. {reason}")
     click.echo(f"Wrote {len(results)} pictures and their tables: see {out / 'README.md'}")
-    return 0 if all(claim.holds for _, claim in claims) else 1
+    return 1 if any(claim.is_broken for _, claim in claims) else 0

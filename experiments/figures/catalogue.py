@@ -1,6 +1,7 @@
 """The paper's twelve figures: the numbers in each panel, and the claims that it makes."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 
 import numpy as np
 
@@ -18,6 +19,7 @@ from ..study import (
     residual_panel,
     same_curves,
     time_labels,
+    with_gamma,
 )
 from . import claims
 from .study import PaperStudy, Studies
@@ -41,29 +43,27 @@ def figure_1(studies: Studies) -> Result:
 def figure_2(studies: Studies) -> Result:
     """Heat: the error and three bounds."""
     study = studies.heat
-    bounds = {
-        "intrusive": study.intrusive_bounds,
-        "deterministic": np.array([run.bound for run in study.learned]),
-        "learned": study.bounds(study.growth("single")[0]),
-    }
-    panels, held = bound_panels(study, bounds, {1: (1e-5, 1e4), 5: (1e-5, 1e4), None: (1e-9, 0.1)})
+    sampling = study.sampling("single")
+    bounds = {"intrusive": study.intrusive_bounds}
+    remark = "The deterministic one does not apply, since ‖A‖₂ > 1."
+    if study.contracts:
+        bounds["deterministic"] = np.array([run.bound for run in study.learned])
+        remark = "The deterministic one applies since ‖A‖₂ < 1."
+    bounds["learned"] = study.bounds(study.xi("single")[0])
+    ranges: dict[float | None, Range] = {1: (1e-5, 1e4), 5: (1e-5, 1e4), None: (1e-9, 0.1)}
+    panels, held = bound_panels(study, bounds, ranges, claims.unpromised({"learned": sampling}))
     return Result(
         "Heat: error and bounds",
-        "The learned bound uses γ = 1 and M = 25. The deterministic one applies since ‖A‖₂ < 1.",
+        f"The learned bound uses {sampling}.{claims.chances(sampling)} {remark}",
         panels,
-        [*held, claims.same_norms(study), claims.as_printed((1, 25, 500))],
+        [*held, claims.same_norms(study), *claims.as_printed(sampling)],
     )
 
 
 def figure_3(studies: Studies) -> Result:
     """Heat: the spread of the learned bound."""
     ranges: dict[float | None, Range] = {1: (1e-4, 1e2), 5: (1e-4, 1e2), None: (1e-7, 0.1)}
-    return Result(
-        "Heat: realizations of the learned bound",
-        f"Mean, least and largest of {studies.settings.heat_realizations} realizations, "
-        "with γ = 1 and M = 25.",
-        *_spread_panels(studies.heat, ranges),
-    )
+    return _spread("Heat: realizations of the learned bound", studies.heat, ranges)
 
 
 def figure_4(studies: Studies) -> Result:
@@ -92,7 +92,8 @@ def figure_5(studies: Studies) -> Result:
         done = study.step_at(time)
         x1, x2 = geometry.points.T
         panels.append(Panel("field", f"$t$ = {time}", {"x1": x1, "x2": x2, "w": w}))
-    return Result("Pipe, growing input: the field", "The full model with μ = 0.5.", panels)
+    caption = f"The full model with μ = {study.setup.keywords['mu']:g}."
+    return Result("Pipe, growing input: the field", caption, panels)
 
 
 def figure_6(studies: Studies) -> Result:
@@ -109,98 +110,115 @@ def figure_6(studies: Studies) -> Result:
 def figure_7(studies: Studies) -> Result:
     """Growing input: the effect of γ."""
     study = studies.growing
-    gammas = (7, 20, 50)
+    single = study.sampling("single")
+    gammas = sorted({7, 20, 50, float(studies.changes.get("gamma", 7))})
+    samplings = {
+        f"gamma_{gamma:g}": claims.Sampling(gamma, single.samples, single.steps) for gamma in gammas
+    }
     bounds = {"intrusive": study.intrusive_bounds}
-    scaled = study.scaled_bounds(study.growth("single")[0], gammas)
-    bounds |= {f"gamma_{gamma}": x for gamma, x in zip(gammas, scaled, strict=True)}
-    panels, held = bound_panels(study, bounds, dict.fromkeys((0.1, 0.5), (1e-5, 1e3)))
+    for name, sampling in samplings.items():
+        bounds[name] = study.bounds(with_gamma(study.growth("single")[0], sampling.gamma))
+    ranges: dict[float | None, Range] = dict.fromkeys((0.1, 0.5), (1e-5, 1e3))
+    panels, held = bound_panels(study, bounds, ranges, claims.unpromised(samplings))
     return Result(
         "Pipe, growing input: the effect of γ",
-        "One set of M = 10 samples serves every γ. A larger γ buys confidence with a looser bound.",
+        f"One set of M = {single.samples} samples serves every γ. A larger γ buys confidence with "
+        f"a looser bound.{claims.chances(*samplings.values())}",
         panels,
-        [*held, claims.same_norms(study), claims.as_printed(*((g, 10, 50_000) for g in gammas))],
+        [*held, claims.same_norms(study), *claims.as_printed(*samplings.values())],
     )
 
 
 def figure_8(studies: Studies) -> Result:
     """Growing input: the effect of M."""
     study = studies.growing
-    sizes = (35, 100, 500)
     bounds = {"intrusive": study.intrusive_bounds}
-    for size, xi in zip(sizes, study.growth("nested"), strict=True):
-        bounds[f"m_{size}"] = study.bounds(xi)
-    panels, held = bound_panels(study, bounds, dict.fromkeys((0.1, 0.5), (1e-5, 1e2)))
+    samplings = {}
+    for i, xi in enumerate(study.xi("nested")):
+        sampling = study.sampling("nested", i)
+        samplings[f"m_{sampling.samples}"] = sampling
+        bounds[f"m_{sampling.samples}"] = study.bounds(xi)
+    ranges: dict[float | None, Range] = dict.fromkeys((0.1, 0.5), (1e-5, 1e2))
+    panels, held = bound_panels(study, bounds, ranges, claims.unpromised(samplings))
     return Result(
         "Pipe, growing input: the effect of M",
-        "Nested samples with γ = 1. A larger M buys confidence and hardly changes the bound.",
+        f"Nested samples with γ = {study.setup.gamma:g}. A larger M buys confidence and hardly "
+        f"changes the bound.{claims.chances(*samplings.values())}",
         panels,
-        [*held, claims.as_printed(*((1, size, 50_000) for size in sizes))],
+        [*held, *claims.as_printed(*samplings.values())],
     )
 
 
 def figure_9(studies: Studies) -> Result:
     """Growing input: the spread of the learned bound."""
-    return Result(
-        "Pipe, growing input: realizations of the learned bound",
-        f"Mean, least and largest of {studies.settings.pipe_realizations} realizations, "
-        "with γ = 1 and M = 35.",
-        *_spread_panels(studies.growing, dict.fromkeys((0.1, 0.5), (1e-4, 1e2))),
-    )
+    title = "Pipe, growing input: realizations of the learned bound"
+    return _spread(title, studies.growing, dict.fromkeys((0.1, 0.5), (1e-4, 1e2)))
 
 
 def figure_10(studies: Studies) -> Result:
     """Sinusoidal input: the residual and the bounds."""
     study = studies.sinusoidal
+    sampling = study.sampling("single")
     residual, recovered = residual_panel(study, (1e-5, 0.1))
     bounds = {"intrusive": study.intrusive_bounds}
-    bounds["learned"] = study.bounds(study.growth("single")[0])
-    panels, held = bound_panels(study, bounds, {None: (1e-9, 1e-3)})
-    printed = claims.as_printed((1, 40, 50_000))
+    bounds["learned"] = study.bounds(study.xi("single")[0])
+    unpromised = claims.unpromised({"learned": sampling})
+    panels, held = bound_panels(study, bounds, {None: (1e-9, 1e-3)}, unpromised)
     return Result(
         "Pipe, sinusoidal input: residual, error and bounds",
-        "μ = 1. The learned bound uses γ = 1 and M = 40.",
+        f"μ = {study.setup.keywords['mu']:g}. The learned bound uses {sampling}."
+        + claims.chances(sampling),
         [residual, *panels],
-        [*recovered, *held, claims.same_norms(study), printed],
+        [*recovered, *held, claims.same_norms(study), *claims.as_printed(sampling)],
     )
 
 
 def figure_11(studies: Studies) -> Result:
     """Bounds on the mean of the state."""
-    return Result(
-        "Pipe, sinusoidal input: the mean of the state",
-        "The solver's output, within the bounds from the learned models of three orders.",
-        *_output_panels(studies.sinusoidal, 0, (17, 12, 7), "mean of the state"),
-    )
+    title = "Pipe, sinusoidal input: the mean of the state"
+    return _output(title, studies.sinusoidal, 0, (17, 12, 7), "mean of the state")
 
 
 def figure_12(studies: Studies) -> Result:
     """Bounds on the integral over E₅."""
-    return Result(
-        "Pipe, sinusoidal input: the integral over E₅",
-        "The solver's output, within the bounds from the learned models of three orders.",
-        *_output_panels(studies.sinusoidal, 1, (15, 10, 5), "integral over $E_5$"),
-    )
+    title = "Pipe, sinusoidal input: the integral over E₅"
+    return _output(title, studies.sinusoidal, 1, (15, 10, 5), "integral over $E_5$")
 
 
-def _spread_panels(
-    study: PaperStudy, ranges: Mapping[float | None, Range]
-) -> tuple[list[Panel], list[Claim]]:
-    growths = study.growth("realizations")
+def _spread(title: str, study: PaperStudy, ranges: Mapping[float | None, Range]) -> Result:
+    growths = study.xi("realizations")
+    sampling = study.sampling("realizations")
     panels = []
     for time, y_range in ranges.items():
         x = study.relative_bounds(growths, time)
         curves = {"intrusive": study.relative(study.intrusive_bounds, time)}
         curves |= {"mean": x.mean(axis=0), "min": x.min(axis=0), "max": x.max(axis=0)}
-        title, y_label = time_labels(time)
-        panels.append(Panel("spread", title, by_order(study, curves), y_label, y_range))
+        heading, y_label = time_labels(study, time)
+        panels.append(Panel("spread", heading, by_order(study, curves), y_label, y_range))
     # The bound grows with ξ, so the least ξ at each step gives one below every realization.
     lowest = study.bounds(growths.min(axis=0))
     held = above(lowest, study.errors, "each realization ≥ error")
-    return panels, [held, claims.small_spread(panels)]
+    return Result(
+        title,
+        f"Mean, least and largest of {len(growths)} realizations, with {sampling}."
+        + claims.chances(sampling),
+        panels,
+        _promised_by(sampling, [held, claims.small_spread(panels)]),
+    )
 
 
-def _output_panels(
-    study: PaperStudy, row: int, orders: tuple[int, ...], y_label: str
-) -> tuple[list[Panel], list[Claim]]:
-    xi = study.growth("single")[0]
-    return band_panels(study, row, {n: study.output_bands(n, xi) for n in orders}, y_label)
+def _output(
+    title: str, study: PaperStudy, row: int, orders: tuple[int, ...], y_label: str
+) -> Result:
+    xi = study.xi("single")[0]
+    sampling = study.sampling("single")
+    panels, held = band_panels(study, row, {n: study.output_bands(n, xi) for n in orders}, y_label)
+    caption = (
+        "The solver's output, within the bounds from the learned models of three orders. They use "
+        f"{sampling}.{claims.chances(sampling)}"
+    )
+    return Result(title, caption, panels, _promised_by(sampling, held))
+
+
+def _promised_by(sampling: claims.Sampling, held: list[Claim]) -> list[Claim]:
+    return [replace(claim, is_promised=sampling.is_promised) for claim in held]

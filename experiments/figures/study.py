@@ -13,18 +13,23 @@ from rom import paper
 
 from ..arrays import Array
 from ..benchmarks import WatchedBox
-from ..study import Study
+from ..settings import Settings
+from ..study import Study, with_gamma
 from . import setups
+from .claims import Sampling
 from .separable import SeparableBox
 
 
 class PaperStudy(Study):
     """One long run trains the models, and one run of the identity gives all ξ and ‖Aˡ‖₂."""
 
+    divides_by_steps = True
+
     def __init__(self, setup: setups.Setup, on_steps: Callable[[int], object]) -> None:
         self.setup = setup
         self.problem = setup.problem
         self.orders = list(range(1, setup.largest_order + 1))
+        self.initial = np.zeros(setup.problem.n_states)
         self.basis_inputs = setup.basis_inputs
         self.test_inputs = self.stated_inputs = setup.test_inputs
         self.box = WatchedBox(
@@ -55,6 +60,15 @@ class PaperStudy(Study):
         xi[:, 0] = 1
         return xi
 
+    def xi(self, purpose: str) -> Array:
+        """The same for the experiment's γ."""
+        return with_gamma(self.growth(purpose), self.setup.gamma)
+
+    def sampling(self, purpose: str, number: int = 0) -> Sampling:
+        """The γ, M and J of one row of `xi`."""
+        samples = len(self.setup.samples[purpose][number])
+        return Sampling(self.setup.gamma, samples, self.problem.steps)
+
     @cached_property
     def _powers(self) -> tuple[Array, Array]:
         sets = [z for group in self.setup.samples.values() for z in group]
@@ -62,26 +76,27 @@ class PaperStudy(Study):
 
 
 class Studies:
-    """The three experiments of one run."""
+    """The three experiments of one run. `changes` are the settings that are not the paper's."""
 
     def __init__(
-        self, settings: setups.Settings, seed: int, on_steps: Callable[[int], object]
+        self, sizes: setups.Sizes, changes: Settings, seed: int, on_steps: Callable[[int], object]
     ) -> None:
-        self.settings = settings
+        self.sizes = sizes
+        self.changes = changes
         self.seed = seed
         self._on_steps = on_steps
 
     @cached_property
     def heat(self) -> PaperStudy:
         """Figures 1 to 3."""
-        return PaperStudy(setups.heat(self.settings, self.seed), self._on_steps)
+        return PaperStudy(setups.heat(self.sizes, self.changes, self.seed), self._on_steps)
 
     @cached_property
     def growing(self) -> PaperStudy:
         """Figures 5 to 9."""
-        return PaperStudy(setups.growing(self.settings, self.seed), self._on_steps)
+        return PaperStudy(setups.growing(self.sizes, self.changes, self.seed), self._on_steps)
 
     @cached_property
     def sinusoidal(self) -> PaperStudy:
         """Figures 10 to 12."""
-        return PaperStudy(setups.sinusoidal(self.settings, self.seed), self._on_steps)
+        return PaperStudy(setups.sinusoidal(self.sizes, self.changes, self.seed), self._on_steps)

@@ -39,14 +39,14 @@ def same_record(old: dict[str, Any], new: dict[str, Any]) -> bool:
     return lasting(old) == lasting(new)
 
 
-def draw_if_different(result: Result, path: Path, *, quick: bool) -> None:
+def draw_if_different(result: Result, path: Path, warning: str) -> None:
     """Draw a result, unless `path` is a PNG that looks the same."""
     if path.suffix == ".png" and path.exists():
         with tempfile.TemporaryDirectory() as scratch:
-            draw(result, Path(scratch, path.name), quick=quick)
+            draw(result, Path(scratch, path.name), warning)
             if _look_alike(path, Path(scratch, path.name)):
                 return
-    draw(result, path, quick=quick)
+    draw(result, path, warning)
 
 
 def _look_alike(old: Path, new: Path) -> bool:

@@ -1,6 +1,6 @@
 """The paper's experiments on any problem. Its own figures are built from the same parts."""
 
-from .claims import above, same_curves
+from .claims import LIKELY, above, chance, same_curves
 from .draw import draw
 from .panels import (
     band_panels,
@@ -11,12 +11,13 @@ from .panels import (
     sharpness_panels,
     time_labels,
 )
-from .quantities import Study
-from .report import is_foreign, record_of, section, table_names
+from .quantities import Study, with_gamma
+from .report import record_of, section, table_names
 from .results import Claim, Panel, Result
 from .run import make_study
 
 __all__ = [
+    "LIKELY",
     "Claim",
     "Panel",
     "Result",
@@ -25,9 +26,9 @@ __all__ = [
     "band_panels",
     "bound_panels",
     "by_order",
+    "chance",
     "draw",
     "error_panel",
-    "is_foreign",
     "make_study",
     "record_of",
     "residual_panel",
@@ -36,4 +37,5 @@ __all__ = [
     "sharpness_panels",
     "table_names",
     "time_labels",
+    "with_gamma",
 ]

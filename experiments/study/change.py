@@ -1,4 +1,4 @@
-"""A solver as the paper wants it: linear, and starting from zero."""
+"""A solver as the paper wants it: linear, with no uniform start."""
 
 import numpy as np
 
@@ -11,7 +11,7 @@ _STEADY = 1e-10  # a step that moves the start by less than this share of it lea
 
 
 class ChangeBox:
-    """The black box of the change from a problem's start, under the change from resting inputs.
+    """The black box of the change from a problem's uniform start, under that from resting inputs.
 
     At rest, each input that is a temperature has the start's value, and the others are zero. If the
     start does not stay as it is then, or if the solver has a load of its own, that `drift` becomes

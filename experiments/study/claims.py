@@ -1,10 +1,21 @@
 """The claims that can be measured on any problem."""
 
+import math
+
 import numpy as np
+
+from rom import paper
 
 from ..arrays import Array
 from .quantities import Study
 from .results import Claim, Panel
+
+LIKELY = 0.9  # a bound with a lower P_LB is measured, but not promised to hold
+
+
+def chance(gamma: float, samples: int, steps: int) -> float:
+    """P_LB, rounded down to four digits."""
+    return math.floor(1e4 * paper.probability_lower_bound(gamma, samples, steps)) / 1e4
 
 
 def operator_gaps(study: Study) -> Array:

@@ -1,13 +1,15 @@
 """Drawing a computed figure."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from pathlib import Path
+from string import ascii_lowercase
 from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
+from ..arrays import Array
 from ..benchmarks import duration
 from ..views import BLACK, BLUE, GREEN, ORANGE, PURPLE, RED, SKY, as_text, legend_below, picture
 from .results import Panel, Result
@@ -31,36 +33,58 @@ _LOOKS = {
     "m_100": _look("learned, $M$ = 100", GREEN, "+", 8, "-."),
     "m_500": _look("learned, $M$ = 500", PURPLE, "s", 8, ":"),
     "gap": _look("learned minus intrusive", GREEN, "s", 5),
-    "lower": _look("our lower bound", ORANGE, "v", 9, ":"),
-    "upper": _look("our upper bound", BLUE, "^", 9, "--"),
-    "paper": _look("the paper's bound", RED, "x", 5, "--"),
+    "lower": _look("learn: lower bound", ORANGE, "v", 9, ":"),
+    "upper": _look("learn: upper bound", BLUE, "^", 9, "--"),
+    "paper": _look("paper: bound", RED, "x", 5, "--"),
+    "reduce_bound": _look("reduce: bound", BLUE, "^", 9, "--"),
+    "predict": _look("reduce: with bounds", GREEN, "o", 6),
+    "simulate": _look("reduce: without bounds", PURPLE, "s", 6, ":"),
 }
+_VARIED = {"gamma": "γ", "m": "$M$"}
 
 
-def draw(result: Result, path: Path, *, quick: bool) -> None:
-    """Draw the panels side by side."""
-    amount = len(result.panels)
+def _look_of(column: str) -> dict[str, Any]:
+    """A column such as `m_3`, which a setting has added, has one look whatever its value."""
+    if column in _LOOKS:
+        return _LOOKS[column]
+    varied, _, value = column.partition("_")
+    return _look(f"learned, {_VARIED[varied]} = {value}", SKY, "*", 8, "--")
+
+
+def draw(result: Result, path: Path, warning: str = "") -> None:
+    """Draw the panels side by side, with a row for each method, and `warning` in the title."""
+    methods = [panel.method for panel in result.panels]
+    rows = list(dict.fromkeys(methods))
+    amount = max(map(methods.count, rows))
     flat = result.panels[0].kind in ("field", "domain", "bars")
     width = 4.9 * max(amount, 1.5) if flat else max(5.0, 3.9 * amount)
-    with picture(path, width, 2.9 if flat else 3.8) as figure:
-        for letter, panel, axes in zip(
-            "abc", result.panels, figure.subplots(1, amount, squeeze=False)[0], strict=False
-        ):
+    with picture(path, width, 2.9 if flat else 1.0 + 2.8 * len(rows)) as figure:
+        grid = figure.add_gridspec(len(rows), amount)
+        for i, panel in enumerate(result.panels):
+            place = grid[rows.index(panel.method), methods[:i].count(panel.method)]
+            axes = figure.add_subplot(place)
             _PAINTERS[panel.kind](axes, panel)
-            if amount > 1:
-                axes.set_title(f"({letter}) {panel.title}")
+            if len(methods) > 1:
+                axes.set_title(f"({ascii_lowercase[i]}) {panel.title}")
             elif panel.kind in ("history", "band"):
                 axes.set_title(panel.title)
-        if quick:
-            figure.suptitle(f"{result.title}\nQUICK RUN: reduced sizes, not the paper's", color=RED)
+        if warning:
+            figure.suptitle(as_text(f"{result.title}\n{warning}"), color=RED)
         else:
             figure.suptitle(as_text(result.title))
         legend_below(figure, 3 if len(result.panels[0].columns) > 5 and amount < 3 else None)
 
 
-def _orders(axes: Axes, panel: Panel) -> None:
+def _curves(panel: Panel) -> Iterator[tuple[Array, dict[str, Any]]]:
+    """Each column but the first, with its look. One that a method could not fill is not drawn."""
     for name, values in list(panel.columns.items())[1:]:
-        axes.plot(panel.columns["n"], values, **_LOOKS[name])
+        if not np.isnan(values).all():
+            yield values, _look_of(name)
+
+
+def _orders(axes: Axes, panel: Panel) -> None:
+    for values, look in _curves(panel):
+        axes.plot(panel.columns["n"], values, **look)
     _order_axes(axes, panel)
 
 
@@ -74,21 +98,23 @@ def _spread(axes: Axes, panel: Panel) -> None:
 
 def _order_axes(axes: Axes, panel: Panel) -> None:
     axes.set(yscale="log", xlabel="order $n$", ylabel=panel.y_label)
-    axes.xaxis.set_major_locator(MaxNLocator(integer=True))
+    axes.xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
     if panel.y_range:
         low, high = axes.get_ylim()
         axes.set_ylim(min(low, panel.y_range[0]), max(high, panel.y_range[1]))
 
 
 def _history(axes: Axes, panel: Panel) -> None:
-    for name, values in list(panel.columns.items())[1:]:
-        axes.plot(panel.columns["t"], values, markevery=(20, 40), **_LOOKS[name])
+    for values, look in _curves(panel):
+        axes.plot(panel.columns["t"], values, markevery=(20, 40), **look)
     axes.set(yscale="log", xlabel="time $t$", ylabel=panel.y_label)
 
 
 def _band(axes: Axes, panel: Panel) -> None:
     t, output, lower, upper = panel.columns.values()
-    axes.fill_between(t, lower, upper, facecolor=SKY + "55", edgecolor=BLUE, label="learned bounds")
+    fill, edge = (GREEN, GREEN) if panel.method else (SKY, BLUE)
+    label = f"{panel.method or 'paper'}: bounds"
+    axes.fill_between(t, lower, upper, facecolor=fill + "55", edgecolor=edge, label=label)
     axes.plot(t, output, color=BLACK, linestyle="--", label="true output")
     axes.set(xlabel="time $t$", ylabel=panel.y_label)
 

@@ -4,15 +4,13 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
-from scipy import sparse
-from scipy.sparse.linalg import splu
 
 from ..arrays import Array
 from ..benchmarks import column_norms
 
 
 class Galerkin(NamedTuple):
-    """An intrusive model, and its run from zero."""
+    """An intrusive model, and its run."""
 
     operators: Array  # [Ã, B̃]
     reduced: Array
@@ -20,22 +18,15 @@ class Galerkin(NamedTuple):
 
 
 def galerkin_runs(
-    left: sparse.csr_array,
-    right: sparse.csr_array,
-    load: sparse.csr_array,
-    basis: Array,
-    orders: Sequence[int],
-    inputs: Array,
+    basis: Array, av: Array, b: Array, orders: Sequence[int], inputs: Array, initial: Array
 ) -> list[Galerkin]:
-    """Project a step's matrices onto `basis[:, :n]` for each order n, and run each model."""
-    solve = splu(left.tocsc()).solve
-    av = solve(right @ basis)
-    b = solve(load.toarray())
+    """Project a step onto `basis[:, :n]` for each order n, and run each model. `av` is A V."""
     # Each smaller model is a leading block of the largest. A state has a column for each order.
     a = basis.T @ av
     is_kept = np.arange(basis.shape[1])[:, None] < np.array(orders)
     runs = []
     states = np.zeros((inputs.shape[1] + 1, *is_kept.shape))
+    states[0] = is_kept * (initial @ basis)[:, None]
     for k, forcing in enumerate((basis.T @ b @ inputs).T):
         states[k + 1] = is_kept * (a @ states[k] + forcing[:, None])
     for column, n in enumerate(orders):

@@ -1,20 +1,23 @@
-"""The study with settings that suit any problem.
+"""The paper's method with settings that suit any problem.
 
 The paper chooses its settings by hand. Here, two draws of `rom.varied_inputs` give the basis and
 the test. There are eight orders up to 20, which end before the snapshots' singular values fall to
 1e-6 of the first. Re-projection takes many runs of two steps from random states, since one long run
 may be too short or too poor.
 
-A start other than zero is taken off (`change.py`). A `max` or `min` has the band Δ[k], and a `flow`
-adds a term in Δ[k-1]. Claims on the paper's bounds forgive 1e-12 of the state, for round-off. A γ
-or M whose P_LB is below 0.9 is drawn, but not claimed.
+A uniform start is taken off (`change.py`). An initial field stays, as in the paper: a model starts
+from its projection, and the bound covers what that misses. The paper knows only the 2-norm, so for
+another norm it sees the solver in coordinates that have that norm as their 2-norm.
+
+A `max` or `min` has the band of its worst node, and a `flow` adds a term in Δ[k-1]. Claims on the
+paper's bounds forgive 1e-12 of the state, for round-off.
 """
 
 import time
-import warnings
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
@@ -24,99 +27,153 @@ import rom
 from rom import paper
 
 from ..arrays import Array
-from ..benchmarks import WatchedBox, paper_model
+from ..benchmarks import WatchedBox, column_norms, paper_model
+from ..norm import Norm, WeightedBox
+from ..settings import Settings
 from .change import ChangeBox
-from .quantities import Study
+from .panels import spread_of_orders
+from .powers import exact_power_norms
+from .quantities import Study, with_gamma
+from .results import LeftOut
+from .solved import start_of
 
-SAMPLES = (10, 35, 100)  # the nested M; the middle one serves wherever M is not varied
-GAMMAS = (7, 20, 50)
+_SAMPLES = (10, 35, 100)  # the nested M
+_GAMMAS = (7, 20, 50)
 
-_MOST_ORDERS = 8
 _LARGEST_ORDER = 20
 _FAINTEST_MODE = 1e-6  # of the first: the default orders end here, well above round-off
+_NO_MODE = 3e-14  # of the first: a little below what `paper.pod` takes
 _ROUND_OFF = 1e-12  # of the largest state
 _EXPLODED = 1e3  # times the largest state
-_MOST_STATES = 2000  # for the exact ‖Aˡ‖₂
 
 
-class LeftOut(Exception):
-    """A part of the study cannot be had for this problem. The text says why."""
+class _Sizes(NamedTuple):
+    """How large the snapshots are."""
+
+    modes: Array  # the usual size of each leading POD coordinate
+    largest: float  # the largest norm of a state
 
 
 class OwnStudy(Study):
     """Varied inputs give the snapshots and the test, and short random runs train the models.
 
-    The constructor does the paper's offline phase, and notes its `seconds`.
+    The constructor chooses the inputs and the orders. `train` does the paper's offline phase, and
+    notes its `seconds`. It keeps the `orders` that work, and says in `failures` why others do not.
     """
 
     def __init__(
-        self, problem: fom.Problem, orders: Sequence[int], seed: int, progress: rom.Progress
+        self,
+        problem: fom.Problem,
+        orders: Sequence[int],
+        seed: int,
+        progress: rom.Progress,
+        settings: Settings,
     ) -> None:
         if problem.steps < 2:
             raise ValueError("a study needs at least 2 time steps")
+        if max(orders, default=0) > problem.n_states:
+            raise ValueError(
+                f"order {max(orders)} is above the problem's {problem.n_states} states"
+            )
         self.problem = problem
         self.seed = seed
-        self._progress = progress
+        self.progress = progress
         self.rng = np.random.default_rng([seed, 3])
+
+        # One M and one γ serve wherever they are not varied. Where they are, a set one joins in.
+        self.samples = int(settings.get("samples", _SAMPLES[1]))
+        self.gamma = float(settings.get("gamma", 1))
+        self.all_samples = sorted({*_SAMPLES, self.samples})
+        self.all_gammas = sorted({*_GAMMAS, float(settings.get("gamma", _GAMMAS[0]))})
+        self.samples_for_gammas = int(settings.get("samples", _SAMPLES[0]))
+
         self.change = ChangeBox(problem, WatchedBox(problem.black_box(), progress.advance))
-        self.box = self.change
         self.stated_inputs = rom.varied_inputs(problem, seed=seed)
         self.stated_basis_inputs = rom.varied_inputs(problem, seed=seed + 1)
         self.test_inputs = self.change.inputs(self.stated_inputs)
         self.basis_inputs = self.change.inputs(self.stated_basis_inputs)
-        self.seconds: dict[str, float] = {}
 
         progress.begin("snapshots")
-        modes = self._mode_sizes()
-        largest = min(_LARGEST_ORDER, max(1, (modes > _FAINTEST_MODE * modes[0]).sum() - 1))
-        spread = np.linspace(1, largest, _MOST_ORDERS).round().astype(int).tolist()
-        self.orders = sorted(set(orders or spread))
-        # Training on states and inputs of the usual size keeps the digits of a small residual.
-        inputs = np.sqrt((self.basis_inputs**2).mean(axis=1))
-        states = np.maximum(np.pad(modes, (0, self.orders[-1])), 1e-3 * modes[0])
-        self.sizes = states, np.where(inputs > 0, inputs, 1)
-        with self._timing("basis"):
-            basis = self.basis
-        level = np.linalg.norm(self.change.start)
-        self.round_off = _ROUND_OFF * float(self.truth.size.max() + level)
-
-        progress.begin("re-projection")
+        self._sketch_rows = max(3 * _LARGEST_ORDER, 2 * max(orders, default=0))
+        self._take_norm(Norm())
+        modes = self._sizes.modes
+        clear = int((modes > _FAINTEST_MODE * modes[0]).sum())
+        self.asked_orders = sorted(set(orders)) or spread_of_orders(min(_LARGEST_ORDER, clear - 1))
+        self.orders = []
+        self.failures: dict[int, str] = {}
+        self.seconds: dict[str, float] = {}
         self._models: list[paper.LearnedModel] = []
-        for n in self.orders:
-            with self._timing(f"order {n}"):
-                model = paper_model(self.box, basis[:, :n], np.ones(1), self.rng, self.sizes)
-            self._models += [model] * self._stays_bounded(model)
-        stable = [len(model.A) for model in self._models]
-        self.unstable = [n for n in self.orders if n not in stable]
-        self.orders = stable
-        if not stable:
-            raise ValueError("the reduced models of all these orders explode: try other --orders")
 
-        progress.begin("random test runs", SAMPLES[-1] * problem.steps)
-        self.growth: dict[int, Array] = {}  # ξ for γ = 1, by M
-        for before, samples in zip((0, *SAMPLES), SAMPLES, strict=False):
-            with self._timing(f"M = {samples}"):
-                xi = paper.sample_growth(self.box, problem.steps, samples - before, 1.0, self.rng)
-            self.growth[samples] = np.maximum(xi, self.growth.get(before, 0))
+    def train(self, norm: Norm) -> None:
+        """Find the basis in this norm, and learn a model of each order."""
+        if norm.matrix is not None:
+            self._take_norm(norm)
+        self.progress.begin("the paper's basis")
+        basis = self._pod()
+        self.progress.begin("re-projection")
+        for n in self.asked_orders:
+            try:
+                if n > basis.shape[1]:
+                    raise LeftOut("That is above the rank of its snapshots.")
+                with self._timing(f"order {n}"):
+                    self._models.append(self.model_on(basis[:, :n]))
+                self.orders.append(n)
+            except LeftOut as reason:
+                self.failures[n] = str(reason)
+        self.basis = basis[:, : max(self.orders, default=0)]
+
+    def model_on(self, basis: Array) -> paper.LearnedModel:
+        """The Galerkin model on a basis, with its residuals. Each picture supplies its own ξ."""
+        # Training on states and inputs of the usual size keeps the digits of a small residual.
+        modes = self._sizes.modes
+        states = np.maximum(np.pad(modes, (0, basis.shape[1])), 1e-3 * modes[0])
+        inputs = np.sqrt((self.basis_inputs**2).mean(axis=1))
+        sizes = (states, np.where(inputs > 0, inputs, 1))
+        try:
+            model = paper_model(self.box, basis, np.ones(1), self.rng, sizes)
+        except ValueError as error:
+            raise LeftOut(f"Its regression fails: {error}") from None
+        try:
+            run = paper.online(model, self.test_inputs, self.initial, deterministic=True)
+            largest = np.abs(run.reduced).max()
+        except ValueError:  # it overflows
+            largest = np.inf
+        if largest > _EXPLODED * self._sizes.largest:
+            raise LeftOut("The reduced model explodes on the test input.")
+        return model
 
     @property
     def models(self) -> list[paper.LearnedModel]:
         """The learned model of each order."""
         return self._models
 
+    @cached_property
+    def growth(self) -> dict[int, Array]:
+        """ξ for γ = 1, by M. The sets of random test runs are nested."""
+        steps = self.problem.steps
+        self.progress.begin("random test runs", self.all_samples[-1] * steps)
+        growth: dict[int, Array] = {}
+        before = 0
+        for samples in self.all_samples:
+            with self._timing(f"M = {samples}"):
+                xi = paper.sample_growth(self.box, steps, samples - before, 1.0, self.rng)
+            growth[samples] = np.maximum(xi, growth.get(before, 0))
+            before = samples
+        return growth
+
     @property
     def xi(self) -> Array:
-        """ξ wherever M is not varied."""
-        return self.growth[SAMPLES[1]]
+        """ξ wherever neither M nor γ is varied."""
+        return with_gamma(self.growth[self.samples], self.gamma)
 
     @property
     def offline_seconds(self) -> float:
-        """What the paper's method takes for the largest order alone."""
-        parts = ["basis", f"order {self.orders[-1]}", *(f"M = {m}" for m in SAMPLES[:2])]
-        return sum(self.seconds[part] for part in parts)
+        """What the paper's method takes for its largest order alone."""
+        runs = [f"M = {samples}" for samples in self.growth if samples <= self.samples]
+        return sum(self.seconds[part] for part in ("basis", f"order {self.orders[-1]}", *runs))
 
     def step_matrices(self) -> tuple[sparse.csr_array, sparse.csr_array, sparse.csr_array]:
-        """The matrices of a step of `box`."""
+        """The matrices of a step of `change`."""
         if self.problem.mass is None:
             raise LeftOut("A program solves this problem, so there are no matrices.")
         left, right, load = self.problem.step_matrices()
@@ -129,59 +186,36 @@ class OwnStudy(Study):
     def norms(self) -> Array:
         """‖Aˡ‖₂ for l = 0, ..., J, if that is affordable."""
         self.step_matrices()
-        n = self.problem.n_states
-        if n > _MOST_STATES:
-            raise LeftOut(f"The exact ‖Aˡ‖₂ costs too much beyond {_MOST_STATES:,} unknowns.")
-        # Each step costs a run for every mode that is left. Diffusion soon leaves only a few.
-        most = budget = round(60 * max(n, 1e6 / n) * max(1, self.problem.steps / 500))
+        self.progress.begin("norms of the powers of A")
+        return exact_power_norms(self.box, lambda v: self.images(v)[0], self.problem.steps)
 
-        def spend(steps: int) -> None:
-            nonlocal budget
-            budget = budget - steps
-            if budget < 0:
-                raise LeftOut(
-                    f"The exact ‖Aˡ‖₂ would take more than {most:,} solver steps, since this "
-                    "problem damps too few of its modes."
-                )
+    def _take_norm(self, norm: Norm) -> None:
+        """See the solver in this norm, and measure its snapshots from a random sketch."""
+        self.norm = norm
+        self.box = WeightedBox(self.change, norm)
+        self.initial = norm.coordinates(start_of(self.problem) - self.change.start)
+        sketch = self.rng.standard_normal((self._sketch_rows, self.problem.n_states))
+        pieces = []
+        largest = 0.0
+        for states in paper.snapshots(self.box, self.basis_inputs, self.initial):
+            pieces.append(sketch @ states)
+            largest = max(largest, column_norms(states).max())
+        if not largest:
+            raise ValueError(
+                "nothing moves in this problem: give it an input with a range, or an initial field"
+            )
+        run = np.hstack(pieces)
+        self._sizes = _Sizes(np.linalg.svd(run, compute_uv=False) / np.sqrt(run.size), largest)
+        self.round_off = _ROUND_OFF * (largest + float(norm.of(self.change.start[:, None])[0]))
 
-        self._progress.begin("norms of the powers of A")
-        box = WatchedBox(WatchedBox(self.problem.black_box(), self._progress.advance), spend)
-        return paper.power_norms(box, self.problem.steps)[0]
-
-    @cached_property
-    def ours(self) -> list[rom.Model]:
-        """Our stable models of the same orders, trained on the input of the snapshots."""
-        self._progress.begin("our method")
-        moves = self.basis_inputs[: self.problem.n_inputs].any()
-        with warnings.catch_warnings(), self._timing("ours"):
-            warnings.filterwarnings("ignore", ".* is unstable")
-            try:
-                largest = rom.learn(
-                    self.problem,
-                    order=self.orders[-1],
-                    inputs=self.stated_basis_inputs if moves else None,
-                    seed=self.seed,
-                )
-            except (rom.CertificationError, ValueError) as error:
-                raise LeftOut(f"Our method refuses this problem: {error}") from None
-            models = [x for x in map(largest.with_order, self.orders) if x.report.stable]
-        if not models:
-            raise LeftOut("Our models of these orders are unstable.")
-        return models
-
-    def _mode_sizes(self) -> Array:
-        """The usual size of each leading POD coordinate, from a random sketch of the snapshots."""
-        sketch = self.rng.standard_normal((3 * _LARGEST_ORDER, self.problem.n_states))
-        run = np.hstack([sketch @ w for w in paper.snapshots(self.box, self.basis_inputs)])
-        if not run.any():
-            raise ValueError("nothing moves in this problem: give it an input with a range")
-        return np.linalg.svd(run, compute_uv=False) / np.sqrt(run.size)
-
-    def _stays_bounded(self, model: paper.LearnedModel) -> bool:
-        with suppress(ValueError):  # it overflows
-            run = paper.online(model, self.test_inputs, deterministic=True)
-            return bool(np.abs(run.reduced).max() < _EXPLODED * self.truth.size.max())
-        return False
+    def _pod(self) -> Array:
+        """The POD basis of the largest order that is within the snapshots' rank."""
+        modes = self._sizes.modes
+        most = (modes > _NO_MODE * modes[0]).sum()
+        for n in reversed([n for n in self.asked_orders if n <= most]):
+            with suppress(ValueError), self._timing("basis"):  # the sketch may overrate the rank
+                return paper.pod(paper.snapshots(self.box, self.basis_inputs, self.initial), n)
+        return np.empty((self.problem.n_states, 0))
 
     @contextmanager
     def _timing(self, part: str) -> Iterator[None]:

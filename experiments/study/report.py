@@ -1,21 +1,24 @@
 """A result as files: a table for each panel, and its section of a README."""
 
-import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from pathlib import Path
+from string import ascii_lowercase
 from typing import Any
 
+from ..markup import as_markdown, markdown_table
 from .results import Panel, Result
 
 
 def table_names(result: Result, stem: str) -> dict[str, Panel]:
     """The panels that have numbers, by the path of their table within the folder."""
-    joint = "" if stem[-1].isdigit() else "_"
-    return {
-        f"data/{stem}{joint + letter if len(result.panels) > 1 else ''}.csv": panel
-        for letter, panel in zip("abc", result.panels, strict=False)
-        if panel.columns
-    }
+    names = {}
+    for letter, panel in zip(ascii_lowercase, result.panels, strict=False):
+        name = f"{stem}_{panel.method}" if panel.method else stem
+        if sum(each.method == panel.method for each in result.panels) > 1:
+            name += letter if name[-1].isdigit() else f"_{letter}"
+        if panel.columns:
+            names[f"data/{name}.csv"] = panel
+    return names
 
 
 def record_of(result: Result, stem: str, ending: str) -> dict[str, Any]:
@@ -33,26 +36,12 @@ def section(record: Mapping[str, Any], number: str = "", warning: str = "") -> s
     """The heading, the picture, the caption, the links to the tables, and the claims."""
     title = as_markdown(record["title"])
     links = ", ".join(f"[{Path(table).name}]({table})" for table in record["tables"])
+    picture = f"[{title}]({record['picture']})"
     parts = [
         f"## {number}{title}",
-        f"![{title}]({record['picture']})",
+        picture if record["picture"].endswith(".pdf") else f"!{picture}",  # Markdown shows no PDF
         record["caption"] + warning + (f"\nData: {links}." if links else ""),
     ]
     if record["claims"]:
         parts.append(markdown_table(("Claim", "Measured", "Limit", "Verdict"), record["claims"]))
     return "\n\n".join(parts)
-
-
-def markdown_table(header: Sequence[str], rows: Sequence[Sequence[str]]) -> str:
-    """The cells are Markdown already."""
-    return "\n".join(f"| {' | '.join(row)} |" for row in [header, ["---"] * len(header), *rows])
-
-
-def as_markdown(text: str) -> str:
-    """Keep a user's text from being read as markup."""
-    return re.sub(r"[\\`*_\[\]<>|$&~#]", r"\\\g<0>", " ".join(text.split()))
-
-
-def is_foreign(readme: Path, heading: str) -> bool:
-    """Whether this README exists, and does not begin as ours does."""
-    return readme.exists() and not readme.read_text("utf-8", "replace").startswith(heading)

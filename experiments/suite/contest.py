@@ -11,7 +11,7 @@ import rom
 from rom import paper
 
 from ..arrays import Array
-from .norm import Norm
+from ..norm import Norm
 
 _RUNS = 3  # for training, and as many for testing
 _VALUES_OF_ALL_RUNS = 5e7  # beyond this there are fewer runs, down to one

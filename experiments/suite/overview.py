@@ -22,9 +22,9 @@ from rom import paper
 from ..arrays import Array
 from ..benchmarks import WatchedBox, best_time, duration, paper_model
 from ..manifest import manifest
+from ..norm import WeightedBox
 from .answers import Answer, of_a_function, with_its_bounds
 from .contest import Contest, TrueRun, norm_of
-from .norm import WeightedBox
 from .posing import check_linear
 from .rows import Row
 from .scoring import with_errors, with_online_time

@@ -16,6 +16,7 @@ from rom.core.problems import Array, BlackBox, count, positive, rows, sizes
 from rom.core.queries import ask, no_inputs, pieces
 
 _NEGLIGIBLE = 1e-8
+_CANCELS = 1e-2
 _LARGE = 400  # a rank
 _FIRST_COMPRESSION = 30
 _WORK_ENTRIES = 2**22
@@ -202,7 +203,10 @@ def _norm_of_large(block: Array, bound: float | None) -> float:
     )
     start = np.cos(np.arange(n) ** 2.0) + 1
     (largest,) = eigsh(inverse, 1, v0=start, tol=1e-10, return_eigenvectors=False)
-    return math.sqrt(max(shift - 1 / largest, 0))
+    square = shift - 1 / largest
+    if square < _CANCELS * shift:  # the bound was loose, so the difference has lost its digits
+        return float(largest_singular_values(gram[None])[0])
+    return math.sqrt(square)
 
 
 def _quadratic_forms(grams: Array, samples: Array) -> Array:

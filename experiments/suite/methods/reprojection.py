@@ -10,7 +10,7 @@ import numpy as np
 import rom
 from experiments.arrays import Array
 from experiments.benchmarks import paper_model
-from experiments.suite.norm import WeightedBox
+from experiments.norm import WeightedBox
 from experiments.suite.task import Task
 from rom import paper
 

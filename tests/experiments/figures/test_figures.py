@@ -8,12 +8,13 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
+import fom
 from experiments.figures import catalogue, setups
 from experiments.figures.study import Studies
 from experiments.figures.unchanged import with_stored_numbers
 from experiments.study import Panel, Result, above
 from rom import paper
-from support import ROOT
+from support import ROOT, DenseBox, operators, trajectory
 
 HEAT = {
     ("fig01a", "intrusive"): [0.403807, 0.0275778, 1.68115e-5],
@@ -33,7 +34,7 @@ def table(folder, name):
 
 @pytest.fixture(scope="module")
 def full():
-    return Studies(setups.FULL, 0, lambda steps: None)
+    return Studies(setups.FULL, {}, 0, lambda steps: None)
 
 
 def test_heat_against_a_separate_dense_computation(certirom):
@@ -41,7 +42,52 @@ def test_heat_against_a_separate_dense_computation(certirom):
     for (name, column), expected in HEAT.items():
         for folder in ("figures", ROOT / "figures"):
             assert_allclose(table(folder, name)[column][[0, 3, 7]], expected, rtol=5e-6)
-    assert Path("figures/fig02.pdf").read_bytes().startswith(b"%PDF")
+    pdf = Path("figures/fig02.pdf").read_bytes()
+    assert (pdf.startswith(b"%PDF"), b"/Type3" in pdf) == (True, False)
+
+
+def test_changed_settings_against_dense_algebra(certirom):
+    changes = {"samples": 3, "gamma": 1.5, "mu": 0.3, "cells": 40}
+    words = [f"--set={key}={value}" for key, value in changes.items()]
+    status, printed = certirom("figures", 2, *words, "--format", "svg")
+    assert (status, "unpromised" in printed, "as printed" in printed) == (0, True, False)
+    assert not Path("figures").exists()
+    folder = Path("figures-changed")
+    assert "γ = 1.5 and M = 3. P_LB is 0.0000." in (folder / "README.md").read_text("utf-8")
+    assert "CHANGED: samples = 3" in (folder / "fig02.svg").read_text("utf-8")
+    manifest = json.loads((folder / "manifest.json").read_bytes())
+    assert manifest["figures"]["2"]["changes"] == changes
+    assert manifest["settings"].items() >= changes.items()
+
+    a, b = operators(fom.heat(cells=40, mu=0.3))
+    t = np.arange(1, 501)[None] / 100
+    g = np.exp(t) * np.sin(12 * np.pi * t / 5)
+    v = np.linalg.svd(trajectory(DenseBox(a, b), np.exp(t) * np.sin(4 * np.pi * t)))[0][:, :3]
+    states = v @ trajectory(DenseBox(v.T @ a @ v, v.T @ b), g)
+    residuals = np.linalg.norm(a @ states[:, :-1] + b @ g - states[:, 1:], axis=0)
+    z = setups.heat(setups.FULL, changes, 0).samples["single"][0].T
+    assert z.shape == (40, 3)
+    xi = [1.0]
+    for _ in range(499):
+        z = a @ z
+        xi.append(np.sqrt(1.5) * np.linalg.norm(z, axis=0).max())
+    bound = residuals[::-1] @ xi / np.linalg.norm(trajectory(DenseBox(a, b), g)[:, -1])
+    assert_allclose(table(folder, "fig02b")["learned"][2], bound, rtol=1e-5)
+
+
+def test_settings_that_are_refused(certirom):
+    assert certirom("figures", 4)[0] == 0
+    before = Path("figures/manifest.json").read_bytes()
+    for arguments, message in {
+        ("--set", "samples=3", "--out", "figures"): "never overwrites",
+        ("--set", "M=3"): "cells, mu, dt, scheme, samples, gamma",
+        ("--set", "mu=-1"): "mu",
+        ("--set", "cells=20000"): "too many",
+        ("--set", "cells=4"): "cannot be made with cells = 4",
+    }.items():
+        status, printed = certirom("figures", 2, *arguments)
+        assert (status, message in printed) == (2, True), printed
+    assert Path("figures/manifest.json").read_bytes() == before
 
 
 @pytest.mark.parametrize(("name", "study"), [("fig06", "growing"), ("fig10a", "sinusoidal")])
@@ -128,7 +174,7 @@ def test_the_smallest_residual_may_move_as_another_blas_moves_it(factor, is_kept
 
 
 def test_a_failed_claim_gives_status_1(certirom, monkeypatch):
-    monkeypatch.setattr(paper, "state_bound", lambda xi, r: 0.99 * np.append(0, np.cumsum(r)))
+    monkeypatch.setattr(paper, "state_bound", lambda xi, r, e: 0.99 * np.cumsum(np.append(e, r)))
     status, printed = certirom("figures", 2)
     assert (status, "FAILS" in printed) == (1, True)
 

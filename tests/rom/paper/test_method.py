@@ -212,3 +212,11 @@ def test_snapshots_that_are_used_up_are_named_as_the_cause():
     assert paper.pod(snapshots, 2).shape[1] == 2
     with pytest.raises(ValueError, match="put it in a list"):
         paper.pod(snapshots, 2)
+
+
+def test_the_norms_of_powers_where_the_states_have_unlike_units():
+    """Here ‖A‖² is ten billion times ‖A²‖, so it is a poor first guess."""
+    a = np.diag(np.linspace(0.9, 0.1, 410))
+    a[0, 1] = 1e10
+    expected = [np.linalg.norm(np.linalg.matrix_power(a[:2, :2], k), 2) for k in range(4)]
+    assert_allclose(power_norms(DenseBox(a, np.ones((410, 1))), 3)[0], expected, rtol=1e-7)

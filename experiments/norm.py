@@ -1,13 +1,16 @@
-"""The norm in which a contest measures states."""
+"""The norm in which an experiment measures states."""
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy import sparse
 from scipy.sparse.linalg import splu
 
 import rom
 
-from ..arrays import Array
-from ..benchmarks import column_norms
+from .arrays import Array
+from .benchmarks import column_norms
+
+_ROWS_AT_ONCE = 64
 
 
 class Norm:
@@ -39,6 +42,20 @@ class Norm:
         if self.matrix is None:
             return coordinates
         return self._lu.solve(self._factor.T @ coordinates)
+
+    def of_rows(self, rows: Array) -> Array:
+        """The most that each row c reads from a state of norm 1, which is `√(c W⁻¹ cᵀ)`."""
+        if self.matrix is None:
+            return column_norms(rows.T)
+        return column_norms(self._factor @ self._lu.solve(np.array(rows.T)))
+
+    def largest_entry(self, entries: NDArray[np.integer]) -> float:
+        """The most that any of these entries can be, in a state of norm 1."""
+        if self.matrix is None:
+            return 1.0
+        identity = sparse.eye_array(self.matrix.shape[0], format="csr")
+        groups = np.array_split(entries, 1 + len(entries) // _ROWS_AT_ONCE)
+        return max(self.of_rows(identity[x].toarray()).max(initial=0) for x in groups)
 
 
 class WeightedBox:
