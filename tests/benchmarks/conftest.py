@@ -58,12 +58,12 @@ def pytest_terminal_summary(terminalreporter):
 
 @pytest.fixture(scope="session")
 def heat():
-    return setups.heat(setups.FULL, seed=0)
+    return setups.heat(setups.FULL, {}, seed=0)
 
 
 @pytest.fixture(scope="session")
 def pipe():
-    return setups.sinusoidal(setups.FULL, seed=0)
+    return setups.sinusoidal(setups.FULL, {}, seed=0)
 
 
 @pytest.fixture(scope="session")

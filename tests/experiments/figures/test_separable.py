@@ -4,7 +4,7 @@ from numpy.testing import assert_allclose
 
 import fom
 from experiments.figures.separable import SeparableBox
-from rom.paper.sampling import power_norms
+from rom.paper import power_norms
 from support import DenseBox, operators
 
 
