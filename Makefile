@@ -24,7 +24,7 @@ bench: .venv/.dev
 suite: .venv/.core
 	$(INSTALL) -e '.[bench]'
 	$(BIN)/certirom bench all --method all --set most_steps=600 --set spacing=4 \
-		--out figures/suite $(ARGS)
+		--set time_limit=300 --out figures/suite $(ARGS)
 
 scale: .venv/.core
 	$(INSTALL) -e '.[large]'
