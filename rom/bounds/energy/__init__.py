@@ -9,6 +9,7 @@ from .parts import Parts
 from .promise import (
     CHANGING_ALLOWANCE,
     Promise,
+    Responses,
     allowance_for,
     certify,
     closed,
@@ -36,6 +37,7 @@ __all__ = [
     "Pair",
     "Parts",
     "Promise",
+    "Responses",
     "RunningMargin",
     "Stepper",
     "WorstAtValues",

@@ -113,7 +113,7 @@ class EnergyCertificate:
             return worst
         weakest = self.parts.margin.shares(box_of(labels).low[:, None])[:, 0]
         assert promise.responses is not None
-        feedback = loop.feedback(labels, promise.responses)[: len(error)]
+        feedback = loop.feedback(labels, promise.responses.constant)[: len(error)]
         return replace(worst, runaway=loop.runaway(labels, weakest), feedback=feedback)
 
     def realization(self, labels: Labels) -> Realization:

@@ -23,7 +23,8 @@ below 1 in an overload, at the price that G grows. Each step takes the shift tha
 **The guarantee.** Let ε be that of the open loop, for each power's range times its factors, and
 let Z hold the full model's largest responses to a unit of each power that follows. The small
 model's losses are among those inputs, as long as its T stay within the points. So its T are off by
-at most `(I - Z[T] L)⁻¹ ε[T]`, and each output c by `Z[c] L` times that more than ε[c].
+at most `(I - Z[T] L)⁻¹ ε[T]`, and each output c by `Z[c] L` times that more than ε[c]. Both ε and Z
+are larger if the parameters change.
 """
 
 from bisect import bisect_right

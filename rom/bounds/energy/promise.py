@@ -25,7 +25,13 @@ from .worst import Pair, WorstAtValues, pair_at
 # The allowances, as factors. tests/benchmarks/test_rival.py tries to beat them.
 CONSTANT_ALLOWANCE = 1.02
 CHANGING_ALLOWANCE = 1.1
-_MOST_CORNERS = 16
+
+
+class Responses(NamedTuple):
+    """Z of `loop.py`, (q, f): the largest response of each output to each power that follows."""
+
+    constant: Array  # at constant parameters
+    changing: Array
 
 
 class Promise(NamedTuple):
@@ -36,7 +42,7 @@ class Promise(NamedTuple):
     values: Array  # (q, d): the worst constant parameters
     rows: Indices  # (q,): the worst row of `GalerkinModel.watched` there
     relative_error: float  # the largest error over the largest change, at the same parameters
-    responses: Array | None = None  # (q, f): Z of `loop.py`, if losses follow the temperature
+    responses: Responses | None = None  # if losses follow the temperature
 
 
 def closed(promise: Promise, loop: Loop | None, labels: Labels) -> tuple[Array, Array]:
@@ -44,10 +50,10 @@ def closed(promise: Promise, loop: Loop | None, labels: Labels) -> tuple[Array, 
     if not loop:
         return promise.error, promise.changing
     assert promise.responses is not None
-    feedback = loop.feedback(labels, promise.responses)
-    f = feedback.shape[1]
-    error = promise.error + feedback @ promise.error[-f:]
-    changing = promise.changing + feedback @ promise.changing[-f:]
+    f = len(loop.columns)
+    at_constants, under_changes = (loop.feedback(labels, Z) for Z in promise.responses)
+    error = promise.error + at_constants @ promise.error[-f:]
+    changing = promise.changing + under_changes @ promise.changing[-f:]
     return error[:-f], changing[:-f]
 
 
@@ -144,23 +150,46 @@ def histories(
 
 
 @only_numpys_threads()
-def largest_responses(parts: Parts, box: Box, dt: float, *, proved: bool) -> Array:
-    """How far a power within ±1 can move each output, for each power that follows: (q, f).
+def largest_responses(parts: Parts, box: Box, dt: float, *, proved: bool) -> Responses:
+    """Search for Z of `loop.py`: how far a power within ±1 can move each output.
 
-    That is the worst case of a model with no states, and what the power does at once. We take the
-    largest at the corners of the ranges and in their middle, where the cooling is weakest.
+    That is the worst case of a model with no states, and what the power does at once. It need not
+    lie where the cooling is weakest: flow warms what is downstream. And parameters that change can
+    raise it far, as when a film that rises lets out all the heat that a weak one has stored.
     """
     assert parts.loop
-    c = parts.direct.shape[2]
-    largest = np.zeros((parts.direct.shape[1], len(parts.loop.columns)))
-    corners = box.some_corners(_MOST_CORNERS, np.random.default_rng(0))
-    for values in np.unique(np.vstack([corners, box.middle]), axis=0):
-        pair = pair_at(
-            parts.system, parts.margin, values, Limits(np.zeros(c), np.zeros(c), None), dt
+    system = parts.system
+    columns = parts.loop.columns
+    _, q, c = parts.direct.shape
+    units = [Limits(np.zeros(c), np.eye(c)[j], None) for j in columns]
+
+    def at_once(values: Array) -> Array:
+        return (np.abs(combined(parts.direct, values)) + 2 * np.abs(parts.rate) / dt)[:, columns]
+
+    def at(values: Array, proved: bool) -> Array:
+        pair = pair_at(system, parts.margin, values, units[0], dt)
+        moved = []
+        for limits in units:
+            pair = pair.within(limits)
+            moved.append(pair.worst_case(0, proved=True).error if proved else pair.distance(0))
+        return np.transpose(moved) + at_once(values)
+
+    worst = np.tile(box.low, (q * len(columns), 1))
+    if (box.high > box.low).any():
+        worst = search(lambda values: at(values, False).ravel(), box.fitted_to(system), 0)
+    constant = np.max([at(values, proved) for values in np.unique(worst, axis=0)], axis=0)
+    if not box.changes.any():
+        return Responses(constant, constant)
+
+    changing = constant.copy()
+    worst = worst.reshape(q, len(columns), -1)
+    rows = np.array([region.start for region in system.regions])
+    for i, limits in enumerate(units):
+        found = worst_histories(system, 0, limits, dt, box.fitted_to(system), worst[:, i], rows)
+        reached = np.array(
+            [x.distance + at_once(x.values[:, -1])[k, i] for k, x in enumerate(found)]
         )
-        at_once = np.abs(combined(parts.direct, values)) + 2 * np.abs(parts.rate) / dt
-        for i, j in enumerate(parts.loop.columns):
-            pair = pair.within(Limits(np.zeros(c), np.eye(c)[j], None))
-            moved = pair.worst_case(0, proved=True).error if proved else pair.distance(0)
-            largest[:, i] = np.maximum(largest[:, i], moved + at_once[:, j])
-    return largest
+        # The allowance is no more than what the changes have gained, or it would feign a runaway.
+        gain = np.maximum(reached - constant[:, i], 0)
+        changing[:, i] += gain + np.minimum(gain, (CHANGING_ALLOWANCE - 1) * reached)
+    return Responses(constant, changing)

@@ -17,7 +17,15 @@ from typing import Any
 
 import numpy as np
 
-from rom.bounds.energy import EnergyCertificate, EnergyMargin, GalerkinModel, Loop, Parts, Promise
+from rom.bounds.energy import (
+    EnergyCertificate,
+    EnergyMargin,
+    GalerkinModel,
+    Loop,
+    Parts,
+    Promise,
+    Responses,
+)
 from rom.core.problems import Labels
 
 from .sections import Head, Section, within
@@ -58,7 +66,7 @@ def energy_arrays(certificate: EnergyCertificate) -> dict[str, Any]:
         found = {"error": promise.error, "changing": promise.changing, "values": promise.values}
         found |= {"rows": promise.rows, "relative_error": np.array(promise.relative_error)}
         if promise.responses is not None:
-            found["responses"] = promise.responses
+            found["responses"] = np.array(promise.responses)
         arrays |= within("promise.", found)
     return arrays
 
@@ -121,7 +129,7 @@ def read_energy(head: Head, file: Section) -> EnergyCertificate:
         values=part.signed("values", q or 1, d),
         rows=part.indices("rows", 0, q + len(nodes)),
         relative_error=part.size("relative_error"),
-        responses=part.sizes("responses", q, f) if f else None,
+        responses=Responses(*part.sizes("responses", 2, q, f)) if f else None,
     )
     return EnergyCertificate(parts, head.report.order, [promise])
 

@@ -151,7 +151,7 @@ def reduce(
         work = _Work(Space(body, outputs, anchored), loop, labels, outputs.nodes, seed, rng, bar)
         parts, chosen, promise = _closed_loop(work, task) if loop else _open_loop(work, task)
     if goal.max_error is None and not goal.order:
-        _warn_of_jumps(promise, labels, box)
+        _warn_of_jumps(promise, loop, labels, box)
 
     notes = []
     if loop and has_ranges(labels):
@@ -229,13 +229,15 @@ def _closed_loop(work: _Work, task: Task) -> tuple[Parts, int, Promise]:
     work.bar.begin("growing the reference model", unit="vectors")
     grow(space, task.box, task.limits, task.dt, rough.allowed, work.rng, work.bar)
     parts = _parts(work, space.system, space.estimated_margin(), np.eye(space.size))
-    responses = largest_responses(parts, task.box, task.dt, proved=False)
+    box = replace(task.box, changes=task.box.changes & task.covers_jumps)
+    Z = largest_responses(parts, box, task.dt, proved=False).changing
     for room in _ROOMS:
-        feedback = loop.feedback(labels, room * responses)
+        feedback = loop.feedback(labels, room * Z)
         if not np.isfinite(feedback).all():
             break
         parts, chosen, promise = _open_loop(work, replace(task, goal=leaving_room(goal, feedback)))
         responses = largest_responses(parts, task.box, task.dt, proved=True)
+        Z = responses.changing if task.covers_jumps else responses.constant
         promise = promise._replace(responses=responses)
         error, changing = closed(promise, loop, labels)
         magnified = error.max() / promise.error.max() if promise.error.any() else 1.0
@@ -247,7 +249,7 @@ def _closed_loop(work: _Work, task: Task) -> tuple[Parts, int, Promise]:
             and magnified < np.inf
         ):
             return parts, chosen, promise
-    gains = np.abs(np.linalg.eigvals(loop.gains(labels, responses)[len(labels.outputs) :]))
+    gains = np.abs(np.linalg.eigvals(loop.gains(labels, Z)[len(labels.outputs) :]))
     raise reaching_runaway(labels, 1 / (room * gains.max()))
 
 
@@ -388,9 +390,12 @@ def _certified_order(
         order = lowest_order(withstands, order + 1, system.size)
 
 
-def _warn_of_jumps(promise: Promise, labels: Labels, box: Box) -> None:
+def _warn_of_jumps(promise: Promise, loop: Loop | None, labels: Labels, box: Box) -> None:
     """`tol` refers to constant parameters. Say so, if changing ones are far worse."""
     q = len(labels.outputs) or 1
+    if promise.responses is not None:
+        error, changing = closed(promise, loop, with_ranges(labels, None))
+        promise = promise._replace(error=error, changing=changing)
     is_far_worse = (promise.changing > _FAR_WORSE * promise.error)[:q]
     if not is_far_worse.any():
         return

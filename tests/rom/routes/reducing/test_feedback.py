@@ -188,3 +188,33 @@ def test_a_stepper_runs_the_loop(network):
         outputs = running.step(dict(zip(["a", "air", "b", "h", "wind"], column, strict=True)))
         assert_allclose(outputs, run.outputs[:, k], rtol=1e-9)
         assert_allclose(running.output_error, run.output_error[:, k], rtol=1e-5, atol=1e-9)
+
+
+def test_the_guarantee_covers_a_film_that_lets_out_what_a_wrong_loss_has_stored():
+    """One state misses the hot layer, and so gets the loss wrong. The lump stores that heat."""
+    problem = fom.parabolic(
+        fom.grid([1], [20]),
+        dt=0.002,
+        steps=200,
+        diffusion=lambda x: np.where(x[0] < 0.05, 0.05, 1e4),
+        capacity=lambda x: np.where(x[0] < 0.05, 1e-3, 1.0),
+        robin={"right": "h"},
+        parameters={"h": {"range": [1, 200]}},
+        inputs={
+            "a": {"power": "left", "range": [0, 10], "follows": {"at": [0, 50], "factor": [1, 2]}}
+        },
+        outputs={"loss": {"flow": "right"}},
+    )
+    left, right, load = (x.toarray() for x in problem.at(h=1).step_matrices())
+    heated = np.linalg.solve(left - right, load[:, 0])
+    loss = 10 / (1 - 10 * heated[0] / 50)
+    cooled = problem.at(h=200)
+    left, right, load = (x.toarray() for x in cooled.step_matrices())
+    states = loss * np.column_stack([heated, np.linalg.solve(left, right @ heated + load[:, 0])])
+    truth = readings(cooled, states, np.array([[loss]]))[0, -1]
+
+    network = rom.reduce(problem, order=1)
+    run = network.predict([[10]], {"h": 1}, parameters={"h": 200})
+    error = abs(truth - run.outputs[0, -1])
+    assert error <= network.guarantee().changing[0] <= 2.5 * error
+    assert network.guarantee().error[0] < 0.02 * error
