@@ -249,6 +249,7 @@ class EnergyRun:
                 weights = weights[:, parts.loop.columns]
                 reads_one = weights.any(axis=1)
                 errors[reads_one] += weights[reads_one] @ off_by
+                errors[np.isnan(errors)] = np.inf  # a lost margin, times a power that is off
             yield _Results(small, whole, outputs, errors, margins[0])
             last = [small, whole]
 
