@@ -220,12 +220,13 @@ def test_the_guarantee_covers_a_film_that_lets_out_what_a_wrong_loss_has_stored(
     assert network.guarantee().error[0] < 0.02 * error
 
 
-@pytest.mark.filterwarnings("ignore::UserWarning")
 def test_a_lost_bound_is_infinite_even_while_the_power_is_off():
     """A flow through a held boundary reads the loss at once."""
     inputs = {"a": {"power": "domain", "range": [0, 1], "follows": RISING}, "t": {"value": "left"}}
     problem = fom.parabolic(
         fom.grid([1], [10]), dt=1, steps=10, inputs=inputs, outputs={"loss": {"flow": "left"}}
     )
-    run = rom.reduce(problem, order=2).predict([[1e5, 0, 0, 1], [0, 0, 0, 0]])
+    network = rom.reduce(problem, order=2)
+    with pytest.warns(UserWarning, match="leave the ranges|leaves its points|bounds are lost"):
+        run = network.predict([[1e5, 0, 0, 1], [0, 0, 0, 0]])
     assert (run.output_error[:, 2:] == np.inf).all()
