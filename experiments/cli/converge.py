@@ -19,13 +19,14 @@ from .options import FILE, check_targets
 def converge(name: str, table: Path | None, out: Path | None) -> None:
     """Show how far each output moves with half the step, and with a finer mesh.
 
-    Without a TABLE of inputs, all inputs step to their full load.
+    Without a TABLE of inputs and parameters, all inputs step to their full load.
     """
     problem = find_problem(name)
     check_targets([out], [Path(name), *problem.files, table])
     if out:
         check_table_name(out)
-    inputs = fom.read_table(table, problem.inputs) if table else None
+    columns = (*problem.inputs, *(each.column for each in problem.parameters))
+    inputs = fom.read_table(table, columns) if table else None
     result = rom.converge(problem, inputs, announce=click.echo, progress=True)
     click.echo(f"\n{result}")
     if out:

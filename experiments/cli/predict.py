@@ -1,21 +1,23 @@
 """`certirom predict`."""
 
 import warnings
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from functools import partial
 from pathlib import Path
 from typing import Literal
 
 import click
-import numpy as np
 
 import fom
 import rom
+from rom.core.text import AGAINST_THE_FULL_MODEL, plainly_rounded_up, quoted
 
 from ..output import check_table_name, write_table
-from .options import FILE, check_targets, fixed_values
+from .options import FILE, at, check_targets, fixed_values
 
 Run = rom.Prediction | rom.NetworkPrediction
+
+_DIGITS = 4  # of a peak, as in 102.2 °C
 
 
 @click.command()
@@ -26,6 +28,7 @@ Run = rom.Prediction | rom.NetworkPrediction
     metavar="NUMBER|steady|NAME=VALUE,...",
     help="A uniform start; or the steady state of the first step, or of these values.",
 )
+@at
 @click.option("--average", is_flag=True, help="Give each step the table's mean over that step.")
 @click.option("--out", type=FILE, default="result.csv", show_default=True, help="csv, tsv or xlsx.")
 @click.option("--plot", type=FILE, help="Draw the loads, outputs and bounds (png, pdf or svg).")
@@ -41,6 +44,7 @@ def predict(
     model_file: Path,
     table: Path,
     initial: str | None,
+    at: Sequence[str],
     average: bool,
     out: Path,
     plot: Path | None,
@@ -51,8 +55,11 @@ def predict(
     check_targets([out, plot, fields], [model_file, table], plot)
     check_table_name(out)
     model = rom.load(model_file)
+    values = fixed_values(at)
+    if values and not isinstance(model, rom.Network):
+        raise ValueError("--at fixes parameters, and only a model from reduce has any")
     inputs = fom.read_table(table, model.labels.columns)
-    predicted = partial(model.predict, inputs, _start(initial), average=average)
+    predicted = partial(model.predict, inputs, _start(initial), average=average, parameters=values)
     run = predicted(every=1 if fields else every)
 
     if plot or fields:
@@ -88,12 +95,9 @@ def _summary(run: Run) -> Iterator[str]:
     yield line
     for i, (name, peak) in enumerate(run.peaks.items()):
         unit = labels.temperature_unit if i in labels.temperatures else labels.output_units[i]
-        # Enough digits that rounding the peak adds little to its error.
-        digits = next((n for n in range(6, 10) if abs(peak.value) < peak.error * 10 ** (n - 2)), 10)
-        value = f"{peak.value:.{digits}g}"
+        value, error = quoted(peak.value, peak.error, _DIGITS)
         of_errors = labels.error_units[i]
-        largest = _bound(highest[f"{name}_error"])
-        error = _bound(np.fmin(peak.error + abs(float(value) - peak.value), np.inf))
+        largest = plainly_rounded_up(highest[f"{name}_error"])
         words = [
             *(name, "is lowest at" if peak.is_lowest else "peaks at", value, unit),
             *("±", error, of_errors, "at step" if labels.dt is None else "at t ="),
@@ -101,10 +105,7 @@ def _summary(run: Run) -> Iterator[str]:
         ]
         yield f"  {name} is right to {largest} {of_errors or ''}".rstrip() + " in this run"
         yield "  " + " ".join(filter(None, words))
-
-
-def _bound(value: float) -> str:
-    return f"{float(rom.rounded_up(value, 2)):g}"
+    yield AGAINST_THE_FULL_MODEL
 
 
 def _start(word: str | None) -> float | Literal["steady"] | dict[str, float] | None:

@@ -8,11 +8,13 @@ import click
 import numpy as np
 
 import rom
-from rom.core.text import aligned
+from rom.core.text import AGAINST_THE_FULL_MODEL, aligned, quoted
 
 from ..arrays import Array
 from ..output import Columns, check_table_name, write_table
 from .options import FILE, at, check_targets, fixed_values
+
+_DIGITS = 3  # of a gain, as in 0.412 K/W
 
 
 @click.command()
@@ -59,6 +61,7 @@ def zth(
     )
     click.echo(f"At {taken}.\n" * bool(taken) + "The steady gains:")
     click.echo(_steady_gains(network, z.values[:, :, -1], z.error[:, :, -1], z.units))
+    click.echo(AGAINST_THE_FULL_MODEL)
 
     tables = {name: network.foster(name, terms) for name in z.powers}
     for name, table in tables.items():
@@ -78,8 +81,7 @@ def _steady_gains(network: rom.Network, gains: Array, errors: Array, units: list
     rows = [("input", "output", "gain", "bound", "unit")]
     for j, source in enumerate(network.input_names):
         for i, output in enumerate(network.output_names):
-            gain = f"{gains[i, j]:.6g}"
-            bound = rom.rounded_up(errors[i, j] + abs(float(gain) - gains[i, j]), 2)
+            gain, bound = quoted(gains[i, j], errors[i, j], _DIGITS)
             rows.append((source, output, gain, bound, units[i][j]))
     return aligned(rows)
 

@@ -10,6 +10,7 @@ from matplotlib.axes import Axes
 from matplotlib.typing import ColorType
 
 import rom
+from rom.core.text import AGAINST_THE_FULL_MODEL
 
 from ..arrays import Array
 from .style import BLACK, BLUE, GREEN, ORANGE, PURPLE, RED, SKY, as_text, legend_below, picture
@@ -77,7 +78,9 @@ def _panels(path: Path, amount: int, x_label: str, note: str) -> Iterator[Sequen
             axes.grid(which="minor", color="0.95")
             axes.margins(x=0)
         yield panels
-        figure.suptitle(as_text(note), fontsize=10)
+        figure.suptitle(
+            f"{as_text(note)}\n{AGAINST_THE_FULL_MODEL}".strip(), fontsize=9, color="0.35"
+        )
         legend_below(figure, 4 * columns)
 
 

@@ -12,6 +12,7 @@ import numpy as np
 from matplotlib.axes import Axes
 
 import rom
+from rom.core.text import AGAINST_THE_FULL_MODEL
 
 from ..arrays import Array
 from .style import BLACK, BLUE, GREEN, ORANGE, PURPLE, RED, SKY, as_text, picture
@@ -178,6 +179,8 @@ def _draw(path: Path, run: Run, clock: _Clock, time: Array, curves: Sequence[_Cu
             _panel(axes, clock, time, own, amount)
         clock.mark(grid[-1, 0])
         figure.align_ylabels()
+        of_bounds = next(i for i, (kind, _) in enumerate(panels) if kind in ("error", "norm"))
+        grid[of_bounds, 0].set_title(AGAINST_THE_FULL_MODEL, loc="right", fontsize=9, color="0.35")
         if len(time) <= run.steps:
             steps = -(-run.steps // _GROUPS)
             note = f"Bands hold the lowest and the highest value of every {steps:,} steps."

@@ -1,8 +1,11 @@
 """Numbers and tables, as people read them."""
 
+import math
 import textwrap
 from collections.abc import Sequence
 from decimal import ROUND_CEILING, Context
+
+AGAINST_THE_FULL_MODEL = "Bounds are against the full model, and leave out its mesh's own error."
 
 
 def rounded_up(bound: float, digits: int = 3) -> str:
@@ -32,6 +35,19 @@ def rounded_up(bound: float, digits: int = 3) -> str:
 def plainly_rounded_up(bound: float) -> str:
     """The same in two digits, with an exponent only where it is very large or small."""
     return f"{float(rounded_up(bound, 2)):g}"
+
+
+def quoted(value: float, error: float, digits: int) -> tuple[str, str]:
+    """A value as one would quote it, and a bound on its error that also covers the rounding.
+
+    It has at most so many significant `digits`, and none beyond the second of its `error`.
+    """
+    if 0 < error < math.inf and 0 < abs(value) < math.inf:
+        known = math.floor(math.log10(abs(value))) - math.floor(math.log10(error)) + 2
+        digits = min(max(known, 1), digits)
+    shown = float(f"{value:.{digits}g}")
+    total = error + abs(shown - value)
+    return f"{shown:g}", plainly_rounded_up(math.inf if math.isnan(total) else total)
 
 
 def aligned(rows: Sequence[Sequence[str]]) -> str:

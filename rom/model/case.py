@@ -31,11 +31,19 @@ def case_of(
     given = dict(parameters or {})
     check_names(labels, given)
     has_columns = bool(labels.parameters) and is_table(inputs)
-    columns = replace(labels, inputs=labels.columns) if has_columns else labels
+    # A value that is given stands in for the default, so that a column which differs is noticed.
+    stand_ins = tuple(
+        replace(x, default=checked_value(x, given[x.name]))
+        if isinstance(given.get(x.name), numbers.Real)
+        else x
+        for x in labels.parameters
+    )
+    stated = replace(labels, parameters=stand_ins)
+    columns = replace(labels, inputs=stated.columns) if has_columns else labels
     schedule = schedule_of(inputs, columns, average, copy=copy)
     span = np.empty((0, 2))
     if labels.parameters:
-        schedule, span = _with_parameters(labels, schedule, given, copy)
+        schedule, span = _with_parameters(stated, schedule, given, copy)
 
     if isinstance(initial, numbers.Real):
         return Case(labels, schedule, span, number(initial, "initial"))
@@ -114,7 +122,9 @@ def _with_parameters(
         row = rows[p + i]
         if each.name in given:
             if has_columns and extent_of(row) != (each.default, each.default):
-                raise ValueError(f"{each.name} is in the table and in parameters: give it once")
+                raise ValueError(
+                    f"{each.name} is in the table and in parameters (--at): give it once"
+                )
             row = _values(each, given[each.name], steps)
             rows[p + i] = np.broadcast_to(row.copy() if copy else row, steps)
         span[i] = _checked_span(each, row, labels.dt) if steps else each.default

@@ -1,9 +1,13 @@
-"""`converge`: how far the solver's own outputs move with half the step, and with a finer mesh."""
+"""`converge`: how far the solver's own outputs move with half the step, and with a finer mesh.
+
+A long run of a large problem is left to a reduced model, if that proves to be accurate enough.
+"""
 
 from __future__ import annotations
 
 import warnings
 from collections.abc import Callable, Mapping
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from time import perf_counter
 from typing import Any, cast
@@ -11,19 +15,34 @@ from typing import Any, cast
 import numpy as np
 from numpy.typing import NDArray
 
-from rom.bounds import one_step_later
-from rom.core.problems import Array, Labels, Problem, Refinement, input_array, problem_in
+from rom.bounds import Case
+from rom.core.problems import (
+    Array,
+    FullProblem,
+    Labels,
+    Problem,
+    Refinement,
+    input_array,
+    problem_in,
+)
 from rom.core.progress import Progress
-from rom.core.queries import CertificationError, pieces
-from rom.core.text import aligned
+from rom.core.queries import CertificationError
+from rom.core.text import aligned, plainly_rounded_up, spaced
 from rom.model import Inputs
+from rom.model.case import case_of
 from rom.routes.description import describe
-from rom.routes.querying import Solver
-from rom.tables import is_table, on_grid
+from rom.routes.reducing import reduced_run
+from rom.tables import is_table
 
-from .trial import read_outputs
+from .trial import FullModel, outputs_at, true_run
 
 _TITLES = {"time_step": "half the step", "mesh": "a finer mesh"}
+_FACTORIZATION = 100  # what one costs, in steps
+_REDUCING = 1500  # and what a reduced model does
+_SLOW = 5e7  # in steps times unknowns, with the fill of 3D: a few seconds
+_SMALL = 100  # with fewer unknowns, a step is no cheaper
+_AIM = 1e-4  # of how much an output varies: the error of a reduced model
+_TOLERATED = 1e-3
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -71,7 +90,8 @@ def converge(
     problem : problem
         It needs outputs. Matrices allow only half the step.
     inputs : array (p, K) or table, optional
-        Each input in its own unit. By default, all inputs step to their full load at once.
+        Each input in its own unit. A table may also change the parameters. By default, all inputs
+        step to their full load at once, and the parameters take their defaults.
     announce : function, optional
         It is given lines that say what each run will cost, before it starts. `print` will do.
     progress : bool
@@ -97,36 +117,65 @@ def converge(
     """
     finer, reasons = _refinements(problem)
     own = describe(problem)
-    labels = own.labels
-    notes = list(own.notes)
+    labels = _with_parameters(problem)
     if not labels.outputs:
         raise ValueError("converge compares outputs, but the problem has none: give it some")
-    loads = _loads(inputs, labels, problem.steps, notes)
-    work = {"time_step": loads[1], "mesh": loads[0]}
-    announce(f"The problem takes {loads[0].shape[1]:,} steps with {own.n_states:,} unknowns.")
+    notes: list[str] = []
+    whole, halves = _loads(inputs, labels, problem.steps, notes)
+    notes += _held_parameters(labels, whole)
+    work = {"time_step": halves, "mesh": whole}
+    announce(f"The problem takes {whole.shape[1]:,} steps with {own.n_states:,} unknowns.")
     for kind, each in finer.items():
         size = f"{work[kind].shape[1]:,} steps with {'about ' * (kind == 'mesh')}{each.n_states:,}"
         announce(f"With {_TITLES[kind]}, it takes {size} unknowns.")
 
     began = perf_counter()
-    outputs = _outputs(problem, loads[0], "running the problem", progress)
+    outputs, own_error = _outputs(problem, whole, "running the problem", progress)
     seconds = perf_counter() - began
     moves = {kind: np.full(len(outputs), np.nan) for kind in _TITLES}
+    doubt = np.zeros(len(outputs))
     for kind, each in finer.items():
-        stride = work[kind].shape[1] // loads[0].shape[1]
-        cost = seconds * stride * _growth(labels, each.n_states / own.n_states)
+        stride = work[kind].shape[1] // whole.shape[1]
+        other = each.make()
+        steps = _steps_it_costs(other, work[kind]) / _steps_it_costs(problem, whole)
+        cost = seconds * steps * _growth(labels, each.n_states / own.n_states)
         announce(f"The run with {_TITLES[kind]} will take roughly {_duration(cost)}.")
         try:
-            other = _outputs(each.make(), work[kind], f"with {_TITLES[kind]}", progress)
+            theirs, error = _outputs(other, work[kind], f"with {_TITLES[kind]}", progress)
         except CertificationError:
             reasons[kind] = (
                 "that run explodes, as an explicit scheme does if its step is too long for the "
                 "mesh. Take a quarter of the step, or an implicit scheme"
             )
         else:
-            moves[kind] = np.abs(other[:, ::stride] - outputs).max(axis=1)
+            moves[kind] = np.abs(theirs[:, ::stride] - outputs).max(axis=1)
+            doubt = np.maximum(doubt, own_error + error)
     notes += [f"There is no run with {_TITLES[kind]}: {why}." for kind, why in reasons.items()]
+    notes += _of_reduced_models(labels, doubt)
     return Convergence(labels.outputs, **moves, _text=_text(labels, outputs, moves, notes))
+
+
+def _with_parameters(problem: Problem) -> Labels:
+    """The problem's labels, with its parameters free to change."""
+    parameters = cast(FullProblem, problem_in(problem)).parameters
+    return replace(describe(problem).labels, parameters=tuple(parameters), fixed=())
+
+
+def _held_parameters(labels: Labels, columns: Array) -> list[str]:
+    pairs = zip(labels.parameters, columns[len(labels.inputs) :], strict=True)
+    held = ", ".join(f"{x.name} = {x.default:g}" for x, row in pairs if (row == x.default).all())
+    return [f"Parameters at their defaults: {held}. A table may change them."] if held else []
+
+
+def _of_reduced_models(labels: Labels, doubt: Array) -> list[str]:
+    """The largest error that they leave in a move, in each unit."""
+    if not doubt.any():
+        return []
+    largest: dict[str | None, float] = {}
+    for unit, error in zip(labels.error_units, doubt, strict=True):
+        largest[unit] = max(largest.get(unit, 0.0), error)
+    bounds = " and ".join(plainly_rounded_up(x) + spaced(unit) for unit, x in largest.items())
+    return [f"Reduced models did the long runs, so the moves are right to {bounds}."]
 
 
 def _refinements(source: Problem) -> tuple[dict[str, Refinement], dict[str, str]]:
@@ -148,16 +197,19 @@ def _refinements(source: Problem) -> tuple[dict[str, Refinement], dict[str, str]
 
 
 def _loads(given: Inputs | None, labels: Labels, steps: int, notes: list[str]) -> list[Array]:
-    """The inputs of each step (p, K), and of each half step (p, 2 K)."""
+    """The inputs and then the parameters of each step (p + d, K), and of each half step."""
+    defaults = np.array([each.default for each in labels.parameters])
     if given is None:
         full = _full_load(labels)
         values = ", ".join(f"{x} = {y:g}" for x, y in zip(labels.input_names, full, strict=True))
         notes += [f"The inputs are switched on at t = 0: {values}."] * bool(values)
-        return [np.broadcast_to(full[:, None], (len(full), n * steps)) for n in (1, 2)]
+        column = np.append(full, defaults)[:, None]
+        return [np.broadcast_to(column, (len(column), n * steps)) for n in (1, 2)]
     if is_table(given):
-        whole = on_grid(given, labels).inputs
+        whole = _sampled(given, labels)
     else:
-        whole = input_array(cast(Array, given), len(labels.inputs))
+        inputs = input_array(cast(Array, given), len(labels.inputs))
+        whole = np.vstack([inputs, defaults[:, None].repeat(inputs.shape[1], axis=1)])
     steps = whole.shape[1]
     if steps == 0:
         raise ValueError("the inputs have no steps")
@@ -169,11 +221,19 @@ def _loads(given: Inputs | None, labels: Labels, steps: int, notes: list[str]) -
     return [whole, whole.repeat(2, axis=1)]
 
 
+def _sampled(table: Any, labels: Labels) -> Array:
+    case = case_of(labels, table)
+    columns = np.array(case.schedule.stretch(slice(case.steps)))
+    values = columns[len(labels.inputs) :]
+    np.clip(values, case.span[:, :1], case.span[:, 1:], out=values)  # interpolation's round-off
+    return columns
+
+
 def _on_half_steps(table: Any, labels: Labels) -> Array:
     """Sample a table that suits the whole steps. One that begins at their first end gives none."""
     with warnings.catch_warnings(action="ignore"):  # its doubts have been told
         try:
-            return on_grid(table, replace(labels, dt=cast(float, labels.dt) / 2)).inputs
+            return _sampled(table, replace(labels, dt=cast(float, labels.dt) / 2))
         except ValueError:
             return np.empty((0, 0))
 
@@ -196,19 +256,57 @@ def _full_load(labels: Labels) -> Array:
     return np.array(full, dtype=float)
 
 
-def _outputs(problem: Problem, inputs: Array, stage: str, progress: bool) -> Array:
-    """The outputs (q, K + 1) of a run. Only a few of its states are held at a time."""
+def _outputs(problem: Problem, columns: Array, stage: str, progress: bool) -> tuple[Array, Array]:
+    """The outputs (q, K + 1) of a run, and a bound (q,) on their error if a reduced model ran."""
+    labels = _with_parameters(problem)
+    if _is_long(problem, columns):
+        with Progress(stage, show=progress) as bar, suppress(ValueError, CertificationError):
+            outputs, error = reduced_run(problem, _case(labels, columns), _AIM, bar)
+            if (error <= _TOLERATED * np.ptp(outputs, axis=1)).all():
+                return outputs, error
+    with Progress(stage, columns.shape[1], show=progress) as bar:
+        return _stepped(problem, labels, columns, bar), np.zeros(len(labels.outputs))
+
+
+def _case(labels: Labels, columns: Array) -> Case:
+    inputs, values = np.split(columns, [len(labels.inputs)])
+    return case_of(labels, inputs, None, dict(zip(labels.parameter_names, values, strict=True)))
+
+
+def _stepped(problem: Problem, labels: Labels, columns: Array, bar: Progress) -> Array:
+    """The outputs of the full model. Only a few of its states are held at a time."""
+
+    def full_at(values: Array) -> FullModel:
+        named = dict(zip(labels.parameter_names, values.tolist(), strict=True))
+        fixed = cast(FullProblem, problem).at(**named) if named else problem
+        return FullModel(fixed.black_box(), describe(fixed))
+
+    inputs, values = np.split(columns, [len(labels.inputs)])
+    start = describe(problem).start
+    outputs = []
+    before = None
+    for steps, states, about in true_run(full_at, start, inputs, values, bar.advance):
+        outputs.append(outputs_at(steps, states, before, about, inputs))
+        before = states[:, -1:]
+    return np.hstack(outputs)
+
+
+def _plain_steps(problem: Problem, columns: Array) -> int:
+    """What the full model's run costs, in steps. Each change of a parameter is a factorization."""
+    values = columns[len(describe(problem).labels.inputs) :]
+    return columns.shape[1] + _FACTORIZATION * int(np.diff(values).any(axis=0).sum())
+
+
+def _is_long(problem: Problem, columns: Array) -> bool:
+    """Whether a reduced model is worth a try."""
     own = describe(problem)
-    start = own.start[None]
-    with Progress(stage, inputs.shape[1], show=progress) as bar:
-        solver = Solver(problem.black_box(), on_steps=bar.advance)
-        parts = [read_outputs(own.outputs, start.T)]
-        parts += (
-            read_outputs(own.outputs, w) for (w,) in pieces(solver.query, start, inputs[None])
-        )
-    now, before = np.concatenate(parts, axis=2)
-    direct = own.outputs.feedthrough @ inputs
-    return now + one_step_later(before) + np.hstack([direct[:, :1], direct])
+    steps = _plain_steps(problem, columns)
+    work = steps * _growth(own.labels, max(own.n_states, _SMALL))
+    return problem.theta == 1 and steps > _REDUCING and work > _SLOW
+
+
+def _steps_it_costs(problem: Problem, columns: Array) -> int:
+    return _REDUCING if _is_long(problem, columns) else _plain_steps(problem, columns)
 
 
 def _growth(labels: Labels, unknowns: float) -> float:

@@ -91,7 +91,7 @@ def trial(
     still = _ROUND_OFF * np.abs(start).max()
 
     with np.errstate(over="ignore", invalid="ignore"):
-        for steps, states, about in _true_run(model, full_at, start, inputs, values, on_steps):
+        for steps, states, about in true_run(full_at, start, inputs, values, on_steps, model):
             outputs = about.outputs
             if has_field:
                 missed = states - run.states(steps)
@@ -100,17 +100,7 @@ def trial(
                 worst_nodes[steps] = missed.max(axis=0)
                 node_errors[:-1] = np.maximum(node_errors[:-1], missed.max(axis=1))
             has_moved = has_moved or bool((np.abs(states - start[:, None]) > still).any())
-            own, lagged = read_outputs(outputs, states)
-            earlier = lagged if before is None else read_outputs(outputs, before)[1]
-            read = own + np.hstack([earlier[:, :1], lagged[:, :-1]])
-            if run.steps:  # the start takes the first step's inputs
-                taken = np.maximum(np.arange(total)[steps] - 1, 0)
-                real = inputs[:, taken]
-                if about.means is not None:
-                    first = states[:, :1] if before is None else before
-                    real = about.real_inputs(real, np.hstack([first, states[:, :-1]]))
-                read += outputs.feedthrough @ real
-            true_outputs.append(read)
+            true_outputs.append(outputs_at(steps, states, before, about, inputs))
             before = states[:, -1:]
         errors = np.hstack(true_outputs)
         errors = np.abs(errors - run.outputs) if len(errors) == model.n_outputs else errors[:0]
@@ -127,6 +117,26 @@ def trial(
     return Trial(run, field, of_outputs, largest, has_moved)
 
 
+def outputs_at(
+    steps: slice, states: Array, before: Array | None, about: Description, inputs: Array
+) -> Array:
+    """The outputs (q, k) of a piece of a run. `before` (N, 1) is the state before it, if any."""
+    outputs = about.outputs
+    own, lagged = read_outputs(outputs, states)
+    earlier = lagged if before is None else read_outputs(outputs, before)[1]
+    read = own + np.hstack([earlier[:, :1], lagged[:, :-1]])
+    if not inputs.shape[1]:
+        return read
+    taken = np.maximum(
+        np.arange(steps.start, steps.stop) - 1, 0
+    )  # the start takes the first step's
+    real = inputs[:, taken]
+    if about.means is not None:
+        first = states[:, :1] if before is None else before
+        real = about.real_inputs(real, np.hstack([first, states[:, :-1]]))
+    return read + outputs.feedthrough @ real
+
+
 def read_outputs(outputs: Outputs, states: Array) -> Array:
     """What `states` (N, k) give to the outputs of their own steps, and of the next: (2, q, k)."""
     readout = outputs.of(states)
@@ -135,17 +145,17 @@ def read_outputs(outputs: Outputs, states: Array) -> Array:
     return np.array([readout.rows, readout.lagged])
 
 
-def _true_run(
-    model: Model | Network,
+def true_run(
     full_at: Callable[[Array], FullModel],
     start: Array,
     inputs: Array,
     values: Array,
     on_steps: Callable[[int], object],
+    model: Model | Network | None = None,
 ) -> Iterator[tuple[slice, Array, Description]]:
     """Yield the solver's states in pieces, each with its steps and the problem that holds there."""
     steps = inputs.shape[1]
-    if not steps:
+    if model and not steps:
         defaults = np.array([each.default for each in model.labels.parameters])
         yield slice(0, 1), start[:, None], full_at(defaults).about
         return
@@ -154,7 +164,7 @@ def _true_run(
     for first, last in itertools.pairwise([0, *jumps, steps]):
         box, about = full_at(values[:, first])
         solver = Solver(box, on_steps=on_steps)
-        if model._certificate.is_measured and not is_exactly_linear(box):
+        if model and model._certificate.is_measured and not is_exactly_linear(box):
             # Nothing has shown that this solver can be restarted, so it makes one unbroken run.
             yield slice(0, steps + 1), solver.query(state[None], inputs[None])[0], about
             return

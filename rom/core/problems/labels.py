@@ -76,6 +76,11 @@ class Parameter:
     constant: bool = False  # whether it keeps one value during a run
     unit: str | None = None
 
+    @property
+    def column(self) -> Input:
+        """It as a table has it. A step takes its value at the end."""
+        return Input(self.name, self.default, self.range, self.unit, at_end=True)
+
 
 @dataclass(frozen=True, eq=False)
 class Geometry:
@@ -152,8 +157,7 @@ class Labels:
     @property
     def columns(self) -> tuple[Input, ...]:
         """What a table may have a column for: the inputs, and then the parameters."""
-        others = (Input(x.name, x.default, x.range, x.unit, at_end=True) for x in self.parameters)
-        return (*self.inputs, *others)
+        return (*self.inputs, *(each.column for each in self.parameters))
 
     @property
     def input_names(self) -> tuple[str, ...]:

@@ -1,5 +1,6 @@
 """`reduce`: one model for all parameters and time scales, from symmetric equations."""
 
+from .one_run import reduced_run
 from .route import reduce
 
-__all__ = ["reduce"]
+__all__ = ["reduce", "reduced_run"]

@@ -13,8 +13,6 @@ from rom.bounds import Limits
 from rom.bounds.energy import (
     Box,
     EnergyCertificate,
-    EnergyMargin,
-    GalerkinModel,
     History,
     Loop,
     Pair,
@@ -31,7 +29,7 @@ from rom.bounds.energy import (
     with_changing,
 )
 from rom.core.numerics import only_numpys_threads
-from rom.core.problems import Array, Indices, Input, Labels, Problem, conduction_of, count
+from rom.core.problems import Array, Input, Labels, Problem, conduction_of, count
 from rom.core.progress import Progress
 from rom.core.queries import CertificationError
 from rom.core.ranges import Ranges, has_ranges, narrowed, opened, with_ranges
@@ -148,7 +146,7 @@ def reduce(
         loop = measure_loop(body, labels, anchored.margin, problem.dt)
         limits = _limits(opened(labels), body.ports.loads)
         task = Task(goal, box, limits, problem.dt, body.ports.direct, samples)
-        work = _Work(Space(body, outputs, anchored), loop, labels, outputs.nodes, seed, rng, bar)
+        work = _Work(Space(body, outputs, anchored), loop, labels, seed, rng, bar)
         parts, chosen, promise = _closed_loop(work, task) if loop else _open_loop(work, task)
     if goal.max_error is None and not goal.order:
         _warn_of_jumps(promise, loop, labels, box)
@@ -184,7 +182,6 @@ class _Work(NamedTuple):
     space: Space
     loop: Loop | None
     labels: Labels
-    nodes: Indices  # of the extremes
     seed: int
     rng: np.random.Generator
     bar: Progress
@@ -201,7 +198,7 @@ def _open_loop(work: _Work, task: Task) -> tuple[Parts, int, Promise]:
     for searches in range(1, _MOST_SEARCHES + 1):
         bar.begin("measuring its residual")
         directions, pairs, likely = task.sorted(space.system, space.margin())
-        parts = _parts(work, pairs[0].system, pairs[0].margin, directions)
+        parts = space.parts(pairs[0].system, pairs[0].margin, directions, work.loop)
         stiffest = space.body.stiffest(box.high)
         chosen, promise = _certified_order(
             parts, task, likely, work.labels, work.seed, bar, stiffest
@@ -228,7 +225,7 @@ def _closed_loop(work: _Work, task: Task) -> tuple[Parts, int, Promise]:
     rough = replace(task, goal=replace(goal, max_error=None, tol=_FIRST_TOL))
     work.bar.begin("growing the reference model", unit="vectors")
     grow(space, task.box, task.limits, task.dt, rough.allowed, work.rng, work.bar)
-    parts = _parts(work, space.system, space.estimated_margin(), np.eye(space.size))
+    parts = space.parts(space.system, space.estimated_margin(), np.eye(space.size), loop)
     box = replace(task.box, changes=task.box.changes & task.covers_jumps)
     Z = largest_responses(parts, box, task.dt, proved=False).changing
     for room in _ROOMS:
@@ -308,25 +305,6 @@ def _grow_enough(space: Space, task: Task, rng: np.random.Generator, bar: Progre
     while task.goal.order and space.size < task.goal.order:  # the responses span too little
         missing = task.goal.order - space.size
         space.add(rng.standard_normal((space.vectors.shape[1], missing)))
-
-
-def _parts(work: _Work, system: GalerkinModel, margin: EnergyMargin, directions: Array) -> Parts:
-    """The numbers of a network, for a reference model on the basis `U directions`."""
-    space = work.space
-    ports = space.body.ports
-    return Parts(
-        system=system,
-        margin=margin,
-        basis=space.basis() @ directions,
-        lift=ports.lift,
-        nodes=work.nodes,
-        direct=ports.direct,
-        rate=ports.rate,
-        first=ports.first,
-        pins=space.pins(directions),
-        takes_any_start=ports.takes_any_start,
-        loop=work.loop,
-    )
 
 
 def _certified_order(

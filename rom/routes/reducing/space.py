@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from rom.bounds import Outputs
-from rom.bounds.energy import ROUND_OFF, EnergyMargin, GalerkinModel, combined, weights
+from rom.bounds.energy import ROUND_OFF, EnergyMargin, GalerkinModel, Loop, Parts, combined, weights
 from rom.core.numerics import triangle
 from rom.core.problems import Array, Conduction
 
@@ -80,6 +80,25 @@ class Space:
         """What the inputs' pins read from [x; u; u'], on the basis `U directions`."""
         on_field, on_inputs = np.split(self.body.ports.pins, [self.vectors.shape[1]], axis=2)
         return np.concatenate([on_field @ self.vectors.T @ directions, on_inputs], axis=2)
+
+    def parts(
+        self, system: GalerkinModel, margin: EnergyMargin, directions: Array, loop: Loop | None
+    ) -> Parts:
+        """The numbers of a network, for a reference model on the basis `U directions`."""
+        ports = self.body.ports
+        return Parts(
+            system=system,
+            margin=margin,
+            basis=self.basis() @ directions,
+            lift=ports.lift,
+            nodes=self._outputs.nodes,
+            direct=ports.direct,
+            rate=ports.rate,
+            first=ports.first,
+            pins=self.pins(directions),
+            takes_any_start=ports.takes_any_start,
+            loop=loop,
+        )
 
     def residuals(self, values: Array, coordinates: Array) -> Array:
         """The residuals (n, k) at these parameters, of the columns [x; u] in `coordinates`."""
