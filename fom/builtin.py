@@ -10,7 +10,6 @@ import numpy as np
 from rom.core.problems import count, positive
 
 from .assembly import OscillationWarning, parabolic
-from .loading import load
 from .meshes import grid
 from .problem import Problem
 
@@ -196,12 +195,30 @@ def module() -> Problem:
     Returns
     -------
     Problem
-        The problem in `docs/examples/module.toml`, in watts and °C.
+        The problem in `docs/examples/module.toml`, in watts and °C, but with linear elements.
     """
     package = Path(__file__).parent
     in_a_wheel = package / "examples"
     in_a_checkout = package.parent / "docs" / "examples"
-    return load((in_a_wheel if in_a_wheel.is_dir() else in_a_checkout) / "module.toml")
+    mesh = (in_a_wheel if in_a_wheel.is_dir() else in_a_checkout) / "module.msh"
+    problem = parabolic(
+        mesh,
+        unit="mm",
+        dt=0.05,
+        steps=400,
+        capacity={"baseplate": 3.45e6, "substrate": 2.4e6, "igbt": 1.65e6, "diode": 1.65e6},
+        diffusion={"baseplate": 390, "substrate": 170, "igbt": 120, "diode": 120},
+        initial=65.0,
+        robin={"cooler": 5000.0},
+        inputs={
+            "igbt": {"power": "igbt", "range": [0, 150]},
+            "diode": {"power": "diode", "range": [0, 60]},
+            "coolant": {"ambient": "cooler", "default": 65.0, "range": [20, 80]},
+        },
+        outputs={"igbt_max": {"max": "igbt"}, "diode_max": {"max": "diode"}},
+        units={"temperature": "°C"},
+    )
+    return replace(problem, files=(mesh,))
 
 
 def _as_given(mesh: Any, **settings: Any) -> Problem:

@@ -13,7 +13,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from support import EXAMPLES
+from support import EXAMPLES, ROOT
 
 DT, STEPS = 0.5, 100
 
@@ -34,7 +34,7 @@ def launch(command, folder, **environment):
 
 
 def run_calculix(job, inputs, edits=()):
-    """Run the manual's deck, with each (old, new) of `edits` applied. Return the .frd file."""
+    """Run the manual's deck on a coarse mesh, with each (old, new) of `edits`. Return the .frd."""
     deck = (EXAMPLES / "calculix" / "substrate.inp").read_text()
     for old, new in [("0.5, 50.", f"{DT}, {DT * inputs.shape[1]}"), *edits]:
         assert old in deck
@@ -43,7 +43,7 @@ def run_calculix(job, inputs, edits=()):
     for name, values in zip(("POWER", "COOLANT"), inputs, strict=True):
         lines += [f"*AMPLITUDE, NAME={name}", *map(", ".join, _pairs(values))]
     job.with_suffix(".inp").write_text("\n".join([*lines, deck]))
-    shutil.copy(EXAMPLES / "calculix" / "substrate-mesh.inp", job.parent)
+    shutil.copy(ROOT / "tests" / "calculix-mesh.inp", job.parent / "substrate-mesh.inp")
     launch(["ccx", job.name], job.parent)
     return job.with_suffix(".frd")
 

@@ -97,7 +97,7 @@ def module(tmp_path_factory):
 
     As in pyMOR, h is constant during a run, and the outputs are linear.
     """
-    text = (EXAMPLES / "module.toml").read_text(encoding="utf-8")
+    text = (EXAMPLES / "module.toml").read_text(encoding="utf-8").replace("degree = 2", "")
     text = text.replace('"module.msh"', repr(str(EXAMPLES / "module.msh"))).replace("5000.0", '"h"')
     text = text.replace("{ max =", "{ mean =")
     lines = [x for x in text.splitlines() if not x.startswith(("diode =", "coolant", "initial"))]

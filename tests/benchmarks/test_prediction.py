@@ -64,7 +64,12 @@ def test_heat_pymor(benchmark, heat, pymor_reduction):
 @pytest.mark.benchmark(group="prediction: the module, 400 steps")
 @pytest.mark.parametrize("kind", ["max", "mean"])
 def test_module_predict(benchmark, tmp_path, kind):
-    text = (EXAMPLES / "module.toml").read_text(encoding="utf-8").replace("{ max =", f"{{ {kind} =")
+    text = (
+        (EXAMPLES / "module.toml")
+        .read_text(encoding="utf-8")
+        .replace("degree = 2", "")
+        .replace("{ max =", f"{{ {kind} =")
+    )
     path = tmp_path / "module.toml"
     path.write_text(text.replace('"module.msh"', repr(str(EXAMPLES / "module.msh"))), "utf-8")
     problem = fom.load(path)

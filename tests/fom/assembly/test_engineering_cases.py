@@ -1,5 +1,7 @@
 """Published and exact answers, for problems stated as an engineer states them."""
 
+import shutil
+
 import numpy as np
 import pytest
 import skfem
@@ -140,9 +142,14 @@ def test_the_u_value_of_a_layered_wall():
     assert wall.output_units == ("W/m²", "W/m²")
 
 
-def test_the_module_is_the_manuals_example():
+def test_the_module_is_the_manuals_example_with_linear_elements(tmp_path):
     module = fom.module()
-    assert (module.stiffness != fom.load(EXAMPLES / "module.toml").stiffness).nnz == 0
+    text = (EXAMPLES / "module.toml").read_text("utf-8").replace("degree = 2", "")
+    (tmp_path / "module.toml").write_text(text, "utf-8")
+    shutil.copy(EXAMPLES / "module.msh", tmp_path)
+    linear = fom.load(tmp_path / "module.toml")
+    assert (module.stiffness != linear.stiffness).nnz == (module.mass != linear.mass).nnz == 0
+    assert (module.dt, module.steps, module.inputs) == (linear.dt, linear.steps, linear.inputs)
     assert [(x.name, x.unit, x.default, x.range) for x in module.inputs] == [
         ("igbt", "W", None, (0, 150)),
         ("diode", "W", None, (0, 60)),
