@@ -29,6 +29,8 @@ _OTHER_FORMATS = """
     vtk vtu vtp pvd xdmf xmf msh
 """
 
+AGAINST_THE_FULL_MODEL = "Bounds are against the full model, and leave out its mesh's own error."
+
 
 def write_text(path: Path, text: str) -> None:
     """Write UTF-8 text."""

@@ -17,6 +17,7 @@ class Origin:
 
     make: Callable[..., Any]
     settings: Mapping[str, Any]
+    n_coolant: int  # the channels' volumes, which each refinement doubles
     changes: tuple[Callable[[Any], Any], ...] = ()
 
     def then(self, change: Callable[[Any], Any]) -> "Origin":
@@ -32,10 +33,11 @@ class Origin:
         return problem
 
     def nodes(self, refine: int) -> int:
-        """Count the nodes at another refinement, without assembling. Too many are refused."""
+        """Count the unknowns at another refinement, without assembling. Too many are refused."""
         degree = self.settings["degree"]
         mesh = refined(self.settings["mesh"], refine, degree)
-        return int(skfem.assembly.Dofs(mesh, cell_kind(mesh).elements[degree - 1]()).N)
+        nodes = skfem.assembly.Dofs(mesh, cell_kind(mesh).elements[degree - 1]()).N
+        return int(nodes + self.n_coolant * 2 ** (refine - self.settings["refine"]))
 
     def __reduce__(self) -> tuple[Any, ...]:
         """A term that is a lambda must not keep a problem from being pickled. It loses this."""
@@ -43,7 +45,7 @@ class Origin:
             pickle.dumps([value for key, value in self.settings.items() if key != "mesh"])
         except (pickle.PicklingError, AttributeError, TypeError):
             return type(None), ()
-        return Origin, (self.make, self.settings, self.changes)
+        return Origin, (self.make, self.settings, self.n_coolant, self.changes)
 
 
 def copied(value: Any) -> Any:

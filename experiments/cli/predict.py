@@ -10,9 +10,9 @@ import click
 
 import fom
 import rom
-from rom.core.text import AGAINST_THE_FULL_MODEL, plainly_rounded_up, quoted
+from rom.core.text import plainly_rounded_up, quoted
 
-from ..output import check_table_name, write_table
+from ..output import AGAINST_THE_FULL_MODEL, check_table_name, write_table
 from .options import FILE, at, check_targets, fixed_values
 
 Run = rom.Prediction | rom.NetworkPrediction

@@ -8,10 +8,10 @@ import click
 import numpy as np
 
 import rom
-from rom.core.text import AGAINST_THE_FULL_MODEL, aligned, quoted
+from rom.core.text import aligned, quoted
 
 from ..arrays import Array
-from ..output import Columns, check_table_name, write_table
+from ..output import AGAINST_THE_FULL_MODEL, Columns, check_table_name, write_table
 from .options import FILE, at, check_targets, fixed_values
 
 _DIGITS = 3  # of a gain, as in 0.412 K/W

@@ -10,9 +10,9 @@ from matplotlib.axes import Axes
 from matplotlib.typing import ColorType
 
 import rom
-from rom.core.text import AGAINST_THE_FULL_MODEL
 
 from ..arrays import Array
+from ..output import AGAINST_THE_FULL_MODEL
 from .style import BLACK, BLUE, GREEN, ORANGE, PURPLE, RED, SKY, as_text, legend_below, picture
 
 DUTIES = {0.5: RED, 0.2: ORANGE, 0.1: GREEN, 0.05: SKY, 0.02: BLUE, 0.01: PURPLE}

@@ -12,9 +12,9 @@ import numpy as np
 from matplotlib.axes import Axes
 
 import rom
-from rom.core.text import AGAINST_THE_FULL_MODEL
 
 from ..arrays import Array
+from ..output import AGAINST_THE_FULL_MODEL
 from .style import BLACK, BLUE, GREEN, ORANGE, PURPLE, RED, SKY, as_text, picture
 
 Run = rom.Prediction | rom.NetworkPrediction

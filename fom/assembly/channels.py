@@ -10,10 +10,13 @@ nearest place on the path. Where a share g of the volume is still ahead, the wal
 
     c = c_i + β g (c_{i-1} - c_i).
 
-With β = 1 the steady state has an error of second order, so few volumes will do. β is less only if
-that is needed for `β ∫ h g ≤ r` in each volume, at the lowest rate and the highest film. Then
-warmer coolant upstream never cools a volume. Also, β takes at most `r (c_i - c_{i-1})² / 4` from
-the quadratic form of K, to which the flow gives twice as much. So the form stays positive definite.
+With β = 1 the steady state has an error of second order, so few volumes will do. Storage has one of
+first order: the coolant holds heat as if it were warmer by 1 / (2 n) of its rise along the path.
+
+β is below 1 only if that is needed for `β ∫ h g ≤ r` in each volume, at the lowest rate and the
+highest film. Then warmer coolant upstream never cools a volume. Also, β takes at most
+`r (c_i - c_{i-1})² / 4` from the quadratic form of K, to which the flow gives twice as much. So
+that form stays positive definite.
 """
 
 import math
@@ -42,7 +45,8 @@ _KEYS = {
 }
 _FEWEST = 20  # volumes along the wetted part of a path
 _MOST = 100  # with β = 0, a wall is then too warm by 0.5% of the coolant's rise
-_MOST_POINTS = 200_000  # faces are not split further for their quadrature
+_PIECES = 4  # along a volume, each with its own rule of quadrature
+_MANY_PIECES = 5000  # from so many in all, faces are not split further
 _STRAY = 0.25  # the share by which a path and its faces may disagree: see `_check_path`
 
 
@@ -158,24 +162,21 @@ def _channel(
     capacity = positive(recipe["capacity"], "capacity")
     facets = body.facets(recipe["wets"])
     path = _path(body, recipe["path"])
-    length = float(np.linalg.norm(np.diff(path, axis=0), axis=1).sum())
 
-    trace = _trace(body, facets, length / (_FEWEST * 2**body.refine))
-    areas = trace.dx.ravel()
+    _, areas, along = _quadrature(body, facets, path, _FEWEST)
     if not areas.any():
         raise ValueError(f"{recipe['wets']!r} lies on the axis, so it has no area to wet")
-    points = np.asarray(trace.global_coordinates()).reshape(body.mesh.dim(), -1).T
-    along = _along(path, points) / length
     wetted = len(np.unique(_volume_at(along, _FEWEST))) / _FEWEST
     _check_path(body, path, facets, areas[(along < 0) | (along > 1)].sum() / areas.sum(), wetted)
 
     lowest_rate = extremes_of(rate, parameters)[0]
-    conductances = extremes_of(film, parameters)[1] * areas
-    transfer_units = conductances.sum() / lowest_rate if lowest_rate else math.inf
+    highest_film = extremes_of(film, parameters)[1]
+    transfer_units = highest_film * areas.sum() / lowest_rate if lowest_rate else math.inf
     n = math.ceil(min(max(_FEWEST, 2 * transfer_units) / wetted, _MOST)) * 2**body.refine
+    trace, areas, along = _quadrature(body, facets, path, _PIECES * n)
     volume = _volume_at(along, n)
     g = volume + 1 - n * np.clip(along, 0, 1)
-    largest = np.bincount(volume, conductances * g).max()
+    largest = np.bincount(volume, highest_film * areas * g).max()
     beta = 1.0 if largest <= lowest_rate else lowest_rate / largest
     return Channel(
         name,
@@ -183,7 +184,7 @@ def _channel(
         rate,
         film,
         capacity,
-        length,
+        float(_legs(path).sum()),
         first + np.arange(n),
         np.repeat(facets, trace.dx.shape[1]),
         areas,
@@ -208,18 +209,34 @@ def _path(body: Body, given: Any) -> Array:
     return path * body.metres
 
 
-def _trace(body: Body, facets: Indices, spacing: float) -> skfem.FacetBasis:
-    """The basis on the facets, with a rule of quadrature for each piece of about that size."""
+def _legs(path: Array) -> Array:
+    """The length of each straight part."""
+    return np.linalg.norm(np.diff(path, axis=0), axis=1)
+
+
+def _quadrature(
+    body: Body, facets: Indices, path: Array, parts: int
+) -> tuple[skfem.FacetBasis, Array, Array]:
+    """Split the faces into pieces that each span at most one of so many `parts` of the path.
+
+    Return the basis at the pieces' quadrature points, and each point's area and share of the path.
+    """
+    dimension = body.mesh.dim()
+    length = _legs(path).sum()
     corners = body.mesh.p[:, body.mesh.facets[:, facets]]
-    size = np.ptp(corners, axis=1).max()
+    places = _along(path, corners.reshape(dimension, -1).T).reshape(corners.shape[1:])
+    # A face between two legs of a bent path spans much of it, however small it is.
+    span = np.minimum(np.ptp(places, axis=0), np.ptp(corners, axis=1).max(axis=0)).max()
     shapes = {2: skfem.MeshLine, 3: skfem.MeshTri, 4: skfem.MeshQuad}
     pieces = shapes[corners.shape[1]]().init_refdom()
-    while size > spacing and 36 * pieces.nelements * len(facets) < _MOST_POINTS:
+    while span > length / parts and pieces.nelements * len(facets) < _MANY_PIECES:
         pieces = pieces.refined()
-        size /= 2
+        span /= 2
     rule = skfem.Basis(pieces, pieces.elem(), intorder=4 + body.axisymmetric)
-    places = np.asarray(rule.global_coordinates()).reshape(pieces.dim(), -1)
-    return body.on_facets(facets, quadrature=(places, rule.dx.ravel()))
+    local = np.asarray(rule.global_coordinates()).reshape(pieces.dim(), -1)
+    trace = body.on_facets(facets, quadrature=(local, rule.dx.ravel()))
+    points = np.asarray(trace.global_coordinates()).reshape(dimension, -1).T
+    return trace, trace.dx.ravel(), _along(path, points) / length
 
 
 def _values_at(trace: skfem.FacetBasis) -> sparse.csr_array:
@@ -274,7 +291,7 @@ def _check_path(body: Body, path: Array, facets: Indices, beyond: float, wetted:
         lowest[0] = -room
     places = np.linspace(path[:-1], path[1:], 50)
     is_near = ((lowest <= places) & (places <= high + room)).all(axis=2)
-    near = np.average(is_near.mean(axis=0), weights=np.linalg.norm(np.diff(path, axis=0), axis=1))
+    near = np.average(is_near.mean(axis=0), weights=_legs(path))
     if near < _STRAY:
         fault = "it runs far from them"
     elif beyond > _STRAY:

@@ -237,7 +237,7 @@ def parabolic(
         )
     is_thermal = any({"power", "ambient"} & set(recipe) for recipe in (inputs or {}).values())
     temperatures = values_of_the_field(outputs) if is_thermal or scale else ()
-    origin = Origin(parabolic, settings | {"mesh": mesh})
+    origin = Origin(parabolic, settings | {"mesh": mesh}, body.n_coolant)
     return with_unit(replace(problem, initial=initial, _origin=origin), scale, temperatures)
 
 

@@ -5,8 +5,6 @@ import textwrap
 from collections.abc import Sequence
 from decimal import ROUND_CEILING, Context
 
-AGAINST_THE_FULL_MODEL = "Bounds are against the full model, and leave out its mesh's own error."
-
 
 def rounded_up(bound: float, digits: int = 3) -> str:
     """Print an upper bound so that it still is one.
@@ -47,7 +45,10 @@ def quoted(value: float, error: float, digits: int) -> tuple[str, str]:
         digits = min(max(known, 1), digits)
     shown = float(f"{value:.{digits}g}")
     total = error + abs(shown - value)
-    return f"{shown:g}", plainly_rounded_up(math.inf if math.isnan(total) else total)
+    text = f"{shown:#.{digits}g}".rstrip(".")  # with its last zeros, as in 121.0
+    return f"{shown:g}" if "e" in text else text, plainly_rounded_up(
+        math.inf if math.isnan(total) else total
+    )
 
 
 def aligned(rows: Sequence[Sequence[str]]) -> str:

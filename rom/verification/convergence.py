@@ -40,7 +40,7 @@ _TITLES = {"time_step": "half the step", "mesh": "a finer mesh"}
 _FACTORIZATION = 100  # what one costs, in steps
 _REDUCING = 1500  # and what a reduced model does
 _SLOW = 5e7  # in steps times unknowns, with the fill of 3D: a few seconds
-_SMALL = 100  # with fewer unknowns, a step is no cheaper
+_MANY_CHANGES = 50  # of the parameters: they are slow at any size
 _AIM = 1e-4  # of how much an output varies: the error of a reduced model
 _TOLERATED = 1e-3
 
@@ -291,18 +291,23 @@ def _stepped(problem: Problem, labels: Labels, columns: Array, bar: Progress) ->
     return np.hstack(outputs)
 
 
-def _plain_steps(problem: Problem, columns: Array) -> int:
-    """What the full model's run costs, in steps. Each change of a parameter is a factorization."""
+def _changes(problem: Problem, columns: Array) -> int:
+    """How often the parameters change. Each time, the full model is factorized anew."""
     values = columns[len(describe(problem).labels.inputs) :]
-    return columns.shape[1] + _FACTORIZATION * int(np.diff(values).any(axis=0).sum())
+    return int(np.diff(values).any(axis=0).sum())
+
+
+def _plain_steps(problem: Problem, columns: Array) -> int:
+    """What the full model's run costs, in steps."""
+    return columns.shape[1] + _FACTORIZATION * _changes(problem, columns)
 
 
 def _is_long(problem: Problem, columns: Array) -> bool:
     """Whether a reduced model is worth a try."""
     own = describe(problem)
     steps = _plain_steps(problem, columns)
-    work = steps * _growth(own.labels, max(own.n_states, _SMALL))
-    return problem.theta == 1 and steps > _REDUCING and work > _SLOW
+    is_slow = steps > _REDUCING and steps * _growth(own.labels, own.n_states) > _SLOW
+    return problem.theta == 1 and (is_slow or _changes(problem, columns) > _MANY_CHANGES)
 
 
 def _steps_it_costs(problem: Problem, columns: Array) -> int:

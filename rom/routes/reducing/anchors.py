@@ -30,7 +30,8 @@ _BELOW = 0.8  # inverse iteration comes from above, so α is first tried at this
 _OF_SLACK = 2.5  # a stiff node feels itself and its neighbours, in this step and in the last
 _NO_COOLING = (
     "nothing cools the body, or a part of it, at the low end of the parameters' ranges, so its "
-    "errors would never fade. Cool each part through a film coefficient above zero, or use learn"
+    "errors would never fade. Cool each part through a film coefficient above zero. Coolant that "
+    "stands still only stores heat, so a channel's rate must be above zero too. Or use learn"
 )
 _RUNAWAY = (
     "the body runs away: at the low end of the parameters' ranges, a negative reaction heats it "

@@ -69,7 +69,7 @@ def test_a_network_from_the_problem_to_its_check(certirom, files):
 def test_a_parameter_that_is_held_at_its_default_cannot_vary_in_a_table(certirom, files, route):
     status, printed = certirom("learn", "rod.toml", "--order", 4, *route)
     assert (status, "held at their defaults: h = 1000" in printed) == (0, True)
-    for command in ("predict model.npz", "verify rod.toml model.npz", "converge rod.toml"):
+    for command in ("predict model.npz", "verify rod.toml model.npz"):
         status, printed = certirom(*command.split(), "u.csv")
         assert (status, "'h' is 200, but it is held at 1000" in printed) == (2, True)
     Path("u.csv").write_text("t,heater,h\n0,0,1000\n9,1e4,1000\n")
@@ -99,3 +99,23 @@ def test_every_thins_the_table_and_the_printed_peak_covers_all_steps(certirom, f
     certirom("predict", "model.npz", "u.csv", "--every", 33, "--fields", "w.pvd")
     assert len(list(Path("w_frames").iterdir())) == 5
     assert len(Path("result.csv").read_text().splitlines()) == 102
+
+
+def test_predict_fixes_a_parameter_and_quotes_its_peak(certirom, files):
+    certirom("reduce", "rod.toml", "--order", 8)
+    status, printed = certirom("predict", "model.npz", "u.csv", "--at", "h=300")
+    assert (status, "give it once" in printed) == (2, True)
+    Path("v.csv").write_text("t,heater,h\n0,3e4,1000\n50,3e4,1000\n")  # the default
+    assert certirom("predict", "model.npz", "v.csv", "--at", "h=300")[0] == 2
+    Path("v.csv").write_text("t,heater\n0,3e4\n50,3e4\n")
+    assert "outside its range" in certirom("predict", "model.npz", "v.csv", "--at", "h=1e9")[1]
+    assert "no parameter 'k'" in certirom("predict", "model.npz", "v.csv", "--at", "k=1")[1]
+
+    status, printed = certirom("predict", "model.npz", "v.csv", "--at", "h=300")
+    inputs = np.repeat([[3e4], [25.0]], 100, axis=1)
+    truth = stepped(fom.load("rod.toml"), inputs, {"h": np.full(100, 300.0)})[1][0].max()
+    value, error = re.search(r"hottest peaks at (\S+) ± (\S+) K", printed).groups()
+    assert abs(float(value) - truth) <= float(error) < 0.06
+    assert len(value.replace(".", "")) == 4
+    assert "against the full model" in printed
+    assert certirom("converge", "rod.toml", "u.csv")[0] == 0

@@ -2,6 +2,7 @@
 
 import csv
 import pickle
+import re
 
 import numpy as np
 import pytest
@@ -10,6 +11,7 @@ from numpy.testing import assert_allclose
 import fom
 import rom
 from experiments.cli import main
+from networks import stepped
 from support import readings, trajectory
 
 
@@ -106,3 +108,36 @@ def test_the_command_writes_a_row_for_each_output(tmp_path, capsys):
     assert float(heat["time_step"]) + float(heat["mesh"]) < 1e-12 < float(end["mesh"])
     text = capsys.readouterr().out
     assert text.index("unknowns") < text.index("moves with")
+
+
+@pytest.mark.parametrize(("steps", "is_reduced"), [(8, False), (55, True)])
+def test_a_table_may_change_the_parameters(steps, is_reduced):
+    """A ramp costs a factorization at each step, so a reduced model takes over sooner."""
+
+    def bar(refine=0, dt=0.01):
+        return fom.parabolic(
+            fom.grid([1], [60]),
+            dt=dt,
+            steps=steps,
+            refine=refine,
+            robin={"right": "h"},
+            parameters={"h": {"range": [1, 50]}},
+            inputs={"q": {"flux": "left"}},
+            outputs={"hot": {"max": "domain"}, "loss": {"flow": "right"}},
+        )
+
+    def by_hand(problem):
+        share = np.arange(1, 1 + round(0.01 * steps / problem.dt)) * problem.dt / (0.01 * steps)
+        return stepped(problem, 8 * share[None], {"h": np.interp(share, [0, 1], [1, 50])})[1]
+
+    result = rom.converge(bar(), {"t": [0, 0.01 * steps], "q": [0, 8], "h": [1, 50]})
+    stated = re.search(r"moves are right to (\S+) and (\S+) W", str(result))
+    assert bool(stated) == is_reduced
+    doubt = np.array(stated.groups(), float) if stated else 1e-12
+    own = by_hand(bar())
+    halved = by_hand(bar(dt=0.005))[:, ::2]
+    assert (abs(result.time_step - abs(halved - own).max(axis=1)) <= doubt).all()
+    assert (abs(result.mesh - abs(by_hand(bar(refine=1)) - own).max(axis=1)) <= doubt).all()
+    assert (doubt < 3e-4 * np.ptp(own, axis=1)).all()
+    with pytest.raises(ValueError, match="outside its range"):
+        rom.converge(bar(), {"t": [0, 1], "q": [0, 8], "h": [1, 51]})
