@@ -180,7 +180,10 @@ def _draw(path: Path, run: Run, clock: _Clock, time: Array, curves: Sequence[_Cu
         clock.mark(grid[-1, 0])
         figure.align_ylabels()
         of_bounds = next(i for i, (kind, _) in enumerate(panels) if kind in ("error", "norm"))
-        grid[of_bounds, 0].set_title(AGAINST_THE_FULL_MODEL, loc="right", fontsize=9, color="0.35")
+        if of_bounds:  # a check has only errors, and may have another note there
+            grid[of_bounds, 0].set_title(
+                AGAINST_THE_FULL_MODEL, loc="right", fontsize=9, color="0.35"
+            )
         if len(time) <= run.steps:
             steps = -(-run.steps // _GROUPS)
             note = f"Bands hold the lowest and the highest value of every {steps:,} steps."
