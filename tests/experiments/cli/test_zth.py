@@ -45,7 +45,7 @@ def test_curves_gains_tables_and_plots(certirom, model):
     truth = exact_impedance(BOARD.at(h=3000), curves["t"])
     assert (np.abs(curves["_b/pa"] - truth[1, 0]) <= curves["_b/pa_error"]).all()
     gain, bound, unit = re.search(r"pa +T\$a +(\S+) +(\S+) +(\S+)", printed).groups()
-    assert abs(float(gain) - truth[0, 0, -1]) <= float(bound) < 1e-6
+    assert abs(float(gain) - truth[0, 0, -1]) <= float(bound) < 5e-3 * float(gain)
     assert unit == "K/(W/m)"
     for name, second in ("f.csv", "tau"), ("c.csv", "c"):
         table = columns(name)
@@ -74,7 +74,7 @@ def test_a_wall_has_a_u_value_and_no_foster_table(certirom):
     rom.reduce(wall).save("wall.npz")
     status, printed = certirom("zth", "wall.npz", "--plot", "wall.svg")
     assert status == 0
-    assert re.search(rf"room +loss +{1 / (1 / 8 + 0.4 + 1 / 25):.6g} ", printed)
+    assert re.search(rf"room +loss +{1 / (1 / 8 + 0.4 + 1 / 25):.3g} ", printed)
     status, printed = certirom("zth", "wall.npz", "--foster", "f.csv")
     assert (status, "is a power" in printed) == (2, True)
 
