@@ -46,6 +46,7 @@ def test_curves_gains_tables_and_plots(certirom, model):
     assert (np.abs(curves["_b/pa"] - truth[1, 0]) <= curves["_b/pa_error"]).all()
     gain, bound, unit = re.search(r"pa +T\$a +(\S+) +(\S+) +(\S+)", printed).groups()
     assert abs(float(gain) - truth[0, 0, -1]) <= float(bound) < 5e-3 * float(gain)
+    assert curves["T$a/pa_error"][-1] < 1e-6
     assert unit == "K/(W/m)"
     for name, second in ("f.csv", "tau"), ("c.csv", "c"):
         table = columns(name)
