@@ -228,5 +228,5 @@ def test_a_lost_bound_is_infinite_even_while_the_power_is_off():
     )
     network = rom.reduce(problem, order=2)
     with pytest.warns(UserWarning, match="leave the ranges|leaves its points|bounds are lost"):
-        run = network.predict([[1e5, 0, 0, 1], [0, 0, 0, 0]])
+        run = network.predict([[1, 1e5, 0, 0, 1], [0, 0, 0, 0, 0]])
     assert (run.output_error[:, 2:] == np.inf).all()
