@@ -15,6 +15,7 @@ from .promise import (
     closed,
     histories,
     largest_responses,
+    sampled_promise,
     with_changing,
 )
 from .ranges import box_of, limits_of
@@ -54,6 +55,7 @@ __all__ = [
     "limits_of",
     "pair_at",
     "rough_histories",
+    "sampled_promise",
     "search",
     "stepper",
     "variation",

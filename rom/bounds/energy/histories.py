@@ -104,19 +104,34 @@ def worst_histories(
     box: Box,
     values: Array,
     rows: Indices,
+    give_up_above: Array | float = np.inf,
 ) -> list[History]:
     """Search for each output's worst history.
 
-    Its worst constant parameters `values` (q, d) and its worst row there are one of the starts.
+    Its worst constant parameters `values` (q, d) and its worst row there are one of the starts. The
+    search ends early once some output's distance exceeds `give_up_above`.
     """
     lengths = _lengths(system, dt, box.low[None], _OF_EACH_LENGTH)
     whole = _Search(system, order, limits, dt, lengths)
     rng = np.random.default_rng(0)
     judge = whole.smaller_judge(box, rng)
     found = judge.explored(box, whole.at_constants(values, rows), rng)
+
+    def if_too_far(tries: list[_Best]) -> list[History]:
+        best = _best_of(tries, 1)
+        if not np.any([each.history.distance for each in best] > np.asarray(give_up_above)):
+            return []
+        measured = whole.measured(best)  # the whole reference model has the last word
+        return (
+            measured if np.any([x.distance for x in measured] > np.asarray(give_up_above)) else []
+        )
+
+    too_far = if_too_far(found)
+    if too_far:
+        return too_far
     if len(rows) <= _MANY_OUTPUTS:
         best = judge.varied(box, _best_of(found, _VARIED), rng)
-        return whole.measured(judge.halved(_finalists(best + found)))
+        return if_too_far(best) or whole.measured(judge.halved(_finalists(best + found)))
     # The cost grows with the cube of the outputs. So only the worst few are varied, and all others
     # try the parameters that were worst for those.
     leaders = sorted(_best_of(found, 1), key=lambda each: -each.history.distance)[:_LEADERS]

@@ -115,6 +115,16 @@ def certify(
     return with_changing(promise, worst_found, system, margin, limits, dt)
 
 
+def sampled_promise(pairs: list[Pair], order: int) -> Promise:
+    """The worst of a few constant parameters, with no proof. It is a start for other searches."""
+    cases = [pair.worst_case(order) for pair in pairs]
+    errors = np.array([case.error for case in cases])
+    worst = errors.argmax(axis=0)
+    values = np.array([pairs[k].values for k in worst])
+    rows = np.array([cases[k].rows[i] for i, k in enumerate(worst)])
+    return Promise(errors.max(axis=0), errors.max(axis=0), values, rows, np.inf)
+
+
 def with_changing(
     promise: Promise,
     found: list[History],
@@ -137,16 +147,24 @@ def with_changing(
 
 @only_numpys_threads()
 def histories(
-    system: GalerkinModel, order: int, limits: Limits, box: Box, dt: float, promise: Promise
+    system: GalerkinModel,
+    order: int,
+    limits: Limits,
+    box: Box,
+    dt: float,
+    promise: Promise,
+    goal: Array | float = np.inf,
 ) -> list[History]:
-    """The worst history that the search finds for each output.
+    """The worst history that the search finds for each output, or the first that miss the `goal`.
 
     If no parameter may change, it has the worst inputs at that output's worst parameters.
     """
     if not box.changes.any():
         return constant_histories(system, order, limits, dt, promise.values, promise.rows)
     box = box.fitted_to(system)
-    return worst_histories(system, order, limits, dt, box, promise.values, promise.rows)
+    return worst_histories(
+        system, order, limits, dt, box, promise.values, promise.rows, goal / CHANGING_ALLOWANCE
+    )
 
 
 @only_numpys_threads()

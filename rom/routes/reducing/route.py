@@ -11,6 +11,7 @@ import numpy as np
 
 from rom.bounds import Limits
 from rom.bounds.energy import (
+    CHANGING_ALLOWANCE,
     Box,
     EnergyCertificate,
     History,
@@ -26,6 +27,7 @@ from rom.bounds.energy import (
     histories,
     largest_responses,
     limits_of,
+    sampled_promise,
     with_changing,
 )
 from rom.core.numerics import only_numpys_threads
@@ -55,6 +57,7 @@ _MOST_SEARCHES = 3
 _MOST_CORNERS = 16
 _FIRST_TOL = 0.01  # of the rough model that tells what a loop adds to the error
 _ROOMS = (1.01, 1.005, 1.015)  # on the responses that the goal is planned with, try by try
+_SEARCH_GAINS = 1.06  # about what a new search finds beyond the histories that beat another order
 _FAR_WORSE = 3.0  # the factor by which jumps must raise an error, for a warning
 
 
@@ -201,7 +204,7 @@ def _open_loop(work: _Work, task: Task) -> tuple[Parts, int, Promise]:
         parts = space.parts(pairs[0].system, pairs[0].margin, directions, work.loop)
         stiffest = space.body.stiffest(box.high)
         chosen, promise = _certified_order(
-            parts, task, likely, work.labels, work.seed, bar, stiffest
+            parts, task, pairs, likely, work.labels, work.seed, bar, stiffest
         )
         is_last = searches == _MOST_SEARCHES
         if is_last or not _grow_where_loose(space, task, parts, chosen, promise, bar):
@@ -308,7 +311,14 @@ def _grow_enough(space: Space, task: Task, rng: np.random.Generator, bar: Progre
 
 
 def _certified_order(
-    parts: Parts, task: Task, likely: int, labels: Labels, seed: int, bar: Progress, stiffest: str
+    parts: Parts,
+    task: Task,
+    samples: list[Pair],
+    likely: int,
+    labels: Labels,
+    seed: int,
+    bar: Progress,
+    stiffest: str,
 ) -> tuple[int, Promise]:
     """Raise the order from a likely one, until the searches agree that it meets the goal.
 
@@ -327,7 +337,8 @@ def _certified_order(
     def withstands(order: int) -> bool:
         if any(misses_goal(x, x.worst_case(order, proved=True)) for x in reversed(hard_pairs)):
             return False
-        return all(task.is_enough_for(known, system, order) for known in reversed(hard_histories))
+        known = reversed(hard_histories)
+        return all(task.is_enough_for(each, system, order, _SEARCH_GAINS) for each in known)
 
     def search(order: int, may_give_up: bool) -> Promise:
         def on_try(pair: Pair, worst: WorstAtValues) -> None:
@@ -337,13 +348,20 @@ def _certified_order(
                 raise _MissedError
 
         bar.begin(f"searching the worst case of order {order}", unit="trials")
+        found = []
+        if task.covers_jumps:  # jumps mostly decide the order, so they come first
+            assert goal.max_error is not None
+            allowed = goal.max_error if may_give_up else np.inf
+            start = sampled_promise(samples, order)
+            found = histories(system, order, task.limits, task.box, task.dt, start, allowed)
+            hard_histories.append(found)
+            if np.any(CHANGING_ALLOWANCE * np.array([x.distance for x in found]) > allowed):
+                raise _MissedError
         promise = certify(
             system, parts.margin, parts.direct, order, task.limits, constant, task.dt, seed, on_try
         )
-        if not task.covers_jumps:
+        if not found:
             return promise
-        found = histories(system, order, task.limits, task.box, task.dt, promise)
-        hard_histories.append(found)
         return with_changing(promise, found, system, parts.margin, task.limits, task.dt)
 
     order = likely
