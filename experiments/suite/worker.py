@@ -203,7 +203,7 @@ class _Desk:
                 files |= file_hashes(neighbours(file).values())
         except ModuleNotFoundError as error:
             package = (error.name or "").partition(".")[0]
-            install = "'certirom[bench]'" if package in _EXTRA else package
+            install = '".[bench]" in the project\'s folder' if package in _EXTRA else package
             row = replace(row, status=f"skipped: {error}; pip install {install}")
         except NotImplementedError as error:
             row = replace(

@@ -151,6 +151,7 @@ def from_matrices(
         mass=e,
         stiffness=a,
         load=b,
+        _is_thermal=unit is not None,
     )
     problem = with_inputs(problem, inputs, ["factor"])
     check_names(declared, problem.inputs)

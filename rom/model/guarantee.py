@@ -105,7 +105,8 @@ class Guarantee:
     def __str__(self) -> str:
         span = "for all time" if self.steps is None else f"for the first {self.steps:,} steps"
         lines = [*self._headlines()]
-        lines.append(f"{span}, from the problem's start, whatever the inputs do within:")
+        ending = ", whatever the inputs do within:" if self.ranges else "."
+        lines.append(f"{span}, from the problem's start{ending}")
         for each, (low, high) in zip(self._labels.columns, self.ranges.values(), strict=True):
             values = f"held at {low:g}" if low == high else f"from {low:g} to {high:g}"
             if low < high and each.name in self._labels.parameter_names:

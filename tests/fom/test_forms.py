@@ -303,7 +303,7 @@ def test_messages_about_forms_do_not_speak_of_heat():
     said = list(rom.learn(problem(k), order=1).report.findings)
     assert "No decay" in " ".join(said)
     for stiffness in (k, k - mass.assemble(BASIS), 1e18 * k):
-        with pytest.raises(ValueError, match="never decays|round-off") as refusal:
+        with pytest.raises(ValueError, match="errors decay|round-off") as refusal:
             rom.reduce(problem(stiffness))
         said.append(str(refusal.value))
     assert not re.search("heat|cool|temperature|body", " ".join(said))

@@ -69,6 +69,8 @@ class Growth:
 
     def peak(self, steps: int | None = None) -> float:
         """The largest ξ[l] up to l = `steps`, or for ever."""
+        if steps is not None and steps <= self.period:
+            return float(self.xi[: steps + 1].max())
         if self.xi[-1] <= 1:
             return float(self.xi.max())
         with np.errstate(over="ignore"):

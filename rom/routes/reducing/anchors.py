@@ -39,8 +39,8 @@ _RUNAWAY = (
     "matrices, check the sign of A: in E w' = A w + B u it must be negative definite"
 )
 _NO_DECAY = (
-    "the stiffness is not positive definite at the low end of the parameters' ranges, so some "
-    "solution never decays, and nor would a network's errors. Use learn"
+    "the stiffness is not positive definite at the low end of the parameters' ranges, so no "
+    "energy shows that a network's errors decay. Use learn"
 )
 
 

@@ -111,7 +111,12 @@ def test_verify(certirom, plate):
 def test_verify_finds_broken_bounds(certirom, plate):
     with np.load("model.npz") as file:
         arrays = dict(file)
-    arrays["b"][int(arrays["order"]) :] = 0  # the small model is right, but its bounds are not
+    # The small model becomes its own reference, with no residual. So its bounds are wrong.
+    order = int(arrays["order"])
+    arrays["basis"][:, order:] = 0
+    arrays["a"][order:] = 0
+    arrays["b"][order:] = 0
+    arrays["residual"][:] = 0
     np.savez("model.npz", **arrays)
     status, printed = certirom("verify", "p.toml", "model.npz")
     assert (status, "bounds are broken" in printed, "another" in printed) == (1, True, False)

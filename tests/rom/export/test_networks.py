@@ -105,7 +105,9 @@ def test_the_fmu(tmp_path):
     assert (film.kg, film.m, film.s, film.K) == (1, 0, -3, -1)
     assert None not in units.values()
 
-    fmu = fmpy.instantiate_fmu(fmpy.extract(tmp_path / "m.fmu", tmp_path / "m"), description)
+    # FMPy's default logger points to freed memory after any simulate_fmu, so this has its own.
+    folder = fmpy.extract(tmp_path / "m.fmu", tmp_path / "m")
+    fmu = fmpy.instantiate_fmu(folder, description, logger=lambda *message: None)
     with pytest.raises(Exception, match="fmi2SetRealInputDerivatives failed"):
         fmu.setRealInputDerivatives([variables["wind"].valueReference], [1], [1.0])
     fmu.freeInstance()

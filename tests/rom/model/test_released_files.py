@@ -84,3 +84,38 @@ def test_a_network_of_version_3():
     assert (network.input_names, network.output_names) == (("heater", "air"), ("hot", "middle"))
     checked(network, problem, *jumps(np.random.default_rng(0), problem, 300), within=1.5)
     assert rom.verify(network, problem, worst=True).passed
+
+
+def looped_plate():
+    follows = {"at": [-25, 175], "factor": [0.75, 1.75]}
+    air = {"ambient": ["right", "top"], "range": [15, 35], "default": 20}
+    heater = {"power": "left", "range": [0, 9], "follows": follows}
+    return plate((4, 3), inputs={"heater": heater, "air": air})
+
+
+def small_heat():
+    return fom.heat(cells=12)
+
+
+def lag():
+    return rom.Linear([[0.998]], [[0.002]], C=[[0.5], [1.0]])
+
+
+# Each kind of version 4: its problem, its order, and the call that made the file.
+VERSION_4 = {
+    "certified": (small_heat, 1, lambda x: rom.certify(lag(), x, ranges={"right": (-1, 1)})),
+    "focused": (small_heat, 3, lambda x: rom.learn(x, order=3, focus="outputs")),
+    "normed": (small_heat, 3, lambda x: rom.learn(x, order=3, norm="mass")),
+    "started": (lambda: fom.option(cells=20), 3, lambda x: rom.learn(x, order=3)),
+    "flowing": (lambda: fom.graetz(cells=2), 4, lambda x: rom.reduce(x, order=4)),
+    "looped": (looped_plate, 5, lambda x: rom.reduce(x, order=5)),
+}
+
+
+@pytest.mark.filterwarnings("ignore:the cell Péclet")
+@pytest.mark.parametrize("kind", VERSION_4)
+def test_version_4(kind):
+    problem, order, _ = VERSION_4[kind]
+    model = rom.load(FOLDER / f"model-version-4-{kind}.npz")
+    assert model.order == order
+    assert rom.verify(model, problem()).passed

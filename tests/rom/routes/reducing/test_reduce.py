@@ -258,7 +258,7 @@ CHAIN = [[-2, 1], [1, -1]]
             lambda: plate(parameters={"h": {"range": [0, 9]}, "wind": {"range": [0, 9]}}),
             "nothing cools",
         ),
-        (lambda: matrices([[-1, 1], [1, -1]]), "nothing cools"),
+        (lambda: matrices([[-1, 1], [1, -1]]), "stiffness is not positive definite"),
         (lambda: matrices(CHAIN, np.diag([1.0, 0])), "E is not positive definite"),
         (lambda: matrices(CHAIN, np.array([[1, 0.2], [0.1, 1]])), "E is not symmetric"),
         (
