@@ -94,10 +94,17 @@ def _of_factor(power: Input) -> float:
     return float(np.abs(power.range).max() * (of_line + of_choice + _TINY))
 
 
-def rounding(program: Program, values: Array, entries: Bounded, steps: int | None) -> Array:
+def rounding(
+    program: Program,
+    values: Array,
+    entries: Bounded,
+    steps: int | None,
+    jumped: Array | None = None,
+) -> Array:
     """Bound the open loop's rounding error in each output, and then in each mean.
 
-    It is infinite if the errors may feed on themselves.
+    It is infinite if the errors may feed on themselves. A heat flow reads the state through its
+    film. So the outputs also read the state, and its error, at the values `jumped`, if given.
     """
     n = program.size
     readout = (*program.readout, *program.means)
@@ -106,9 +113,7 @@ def rounding(program: Program, values: Array, entries: Bounded, steps: int | Non
     H_inverse = np.linalg.inv(H).astype(float)
     increments = program.increments(values)  # Δx = increments s
     exact_x = np.abs(echo.shapes) @ echo.of(increments[:, n:], entries.size)
-    # A parameter is stored, and `PREFIX_excess` takes its low end off: one rounding of each.
-    excess = np.abs(values - program.low)
-    delta = Bounded(excess, gamma(1) * (np.abs(values) + excess))
+    delta = _excess(program, values)
     # `PREFIX_weigh` rounds each product of the update once. By rule 4, its sum adds the rest.
     terms = program.update.shape[0] * program.update.shape[2]
     of_update = gamma(2 + gamma(terms) ** 2 / _U)
@@ -134,23 +139,31 @@ def rounding(program: Program, values: Array, entries: Bounded, steps: int | Non
         in_modes = echo.of(H_inverse, f_error) + of_solving + echo.of(np.eye(n), of_adding)
         x_error = np.abs(echo.shapes) @ in_modes
         if (x_error <= room).all():
-            return np.array(
-                [
-                    _of_output(rows, values - program.low, delta, s, echo, in_modes)
-                    for rows in readout
-                ]
-            )
+            read_at = [values] if jumped is None else [values, jumped]
+            errors = [
+                [_of_output(program, rows, at, s, echo, in_modes) for at in read_at]
+                for rows in readout
+            ]
+            return np.reshape(errors, (-1, len(read_at))).max(axis=1)
         room = 2 * x_error  # any larger room would do, since the next try checks it
         if not np.isfinite(room).all():
             break
     return np.full(len(readout), np.inf)
 
 
+def _excess(program: Program, values: Array) -> Bounded:
+    """A parameter is stored, and `PREFIX_excess` takes its low end off: one rounding of each."""
+    excess = np.abs(values - program.low)
+    return Bounded(excess, gamma(1) * (np.abs(values) + excess))
+
+
 def _of_output(
-    rows: Array, excess: Array, delta: Bounded, s: Bounded, echo: Echo, in_modes: Array
+    program: Program, rows: Array, values: Array, s: Bounded, echo: Echo, in_modes: Array
 ) -> float:
     """An output's rows read the error of x, and add that of a plain sum of products (rule 3)."""
-    carried = np.abs(combined(rows, excess)[:, : len(in_modes)] @ echo.shapes) @ in_modes
+    delta = _excess(program, values)
+    of_state = combined(rows, values - program.low)[:, : len(in_modes)]
+    carried = np.abs(of_state @ echo.shapes) @ in_modes
     products = np.count_nonzero(rows, axis=(0, 2)).max()
     return float((carried + _error_of_rows(rows, delta, s, gamma(products))).max())
 

@@ -69,7 +69,8 @@ def _rounding(program: Program, r: Realization, box: Box) -> Array:
 
     def errors(values: Array) -> Array:
         with np.errstate(over="ignore", invalid="ignore"):
-            found = rounding(program, values, entries, r.guaranteed_steps)
+            jumped = np.where(box.changes, box.high, values)
+            found = rounding(program, values, entries, r.guaranteed_steps, jumped)
         if not np.isfinite(found).all():
             raise ValueError("floats are too coarse to bound this model's error: export in doubles")
         return found
@@ -135,7 +136,10 @@ def _additions(
         "That is proved at each set of constant parameters that a search for the worst one tried."
     )
     if box.changes.any():
-        sentences.append("The figures for parameters that change include as much, with no proof.")
+        sentences.append(
+            "It also covers outputs that read such a state after a jump. Beyond that, the figures "
+            "for parameters that change include as much, with no proof."
+        )
         if drops:
             sentences.append("The kept nodes also cover the worst changes that a search found.")
     return " ".join(sentences)

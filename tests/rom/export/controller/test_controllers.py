@@ -6,9 +6,10 @@ from functools import cache
 import numpy as np
 import pytest
 
+import fom
 import rom
 from exported import module, outputs_by_loop, run_c, run_header
-from networks import jumps, plate
+from networks import jumps, plate, stepped
 from rom.core.problems import Input
 from rom.export import write
 from rom.export.controller import program_of, trimmed
@@ -73,6 +74,29 @@ def test_parameters_that_keep_jumping_stay_within_the_slack(tmp_path):
     found, flag = run_header(tmp_path / "m.h", run)
     expected = network.predict(run[:2], parameters={"h": run[2], "wind": run[3]}).outputs
     assert 0.02 < np.abs(found - expected).max() <= 0.2
+    assert not flag.any()
+
+
+@pytest.mark.parametrize("film", [200, 5000])
+def test_floats_cover_a_flow_after_its_film_jumps(tmp_path, film):
+    """A hot body meets a strong film, so the flow and its rounding exceed any at a constant one."""
+    problem = fom.parabolic(
+        fom.grid([1], [12]),
+        dt=0.002,
+        steps=200,
+        diffusion=1e3,
+        robin={"right": "h"},
+        parameters={"h": {"range": [1, film]}},
+        inputs={"heater": {"power": "left", "range": [0, 10]}},
+        outputs={"loss": {"flow": "right"}},
+    )
+    rom.reduce(problem, order=10).export(tmp_path / "m.h", single=True)
+    h = np.tile(np.r_[np.ones(1500), np.full(3, film)], 2)
+    power = np.full((1, len(h)), 10.0)
+    found, flag = run_header(tmp_path / "m.h", np.vstack([power, h]))
+    stated = run_c(tmp_path, ["m.h"], 'printf("%g", m_output_table[0].guarantee);', "")
+    error = np.abs(found - stepped(problem, power, {"h": h})[1]).max()
+    assert error <= float(stated) <= 200 * error
     assert not flag.any()
 
 
