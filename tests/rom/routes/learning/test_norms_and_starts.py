@@ -183,7 +183,7 @@ def test_max_error_covers_the_initial_field_and_a_table_may_have_only_times():
 def test_a_recording_starts_from_the_initial_field_and_reduce_refuses_it():
     model = rom.fit(rom.record(STARTED))
     checked_problem(model, STARTED, unseen(1, 200), start=BUMP, within=1.2)
-    with pytest.raises(ValueError, match="initial field: use learn"):
+    with pytest.raises(ValueError, match="initial field. Use learn"):
         rom.reduce(replace(STARTED, theta=1.0))
 
 
