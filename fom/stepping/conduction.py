@@ -290,7 +290,7 @@ def _check_mass(mass: sparse.csr_array, free: Indices) -> None:
             f"input, make its row of the mass matrix zero. {OR_LEARN}"
         )
     raise ValueError(
-        "the mass matrix is not symmetric, as with stabilize (SUPG), whose terms would also change "
+        "the mass matrix E is not symmetric, as with stabilize (SUPG), whose terms would change "
         "with the speed. So no energy bounds the error: refine the mesh and leave out stabilize, "
         f"or describe the coolant in [channels]. {OR_LEARN}"
     )
