@@ -238,7 +238,7 @@ def _outputs(study: OwnStudy, learned: Learned | None) -> dict[str, Result]:
 
 def _with_its_width(band: Panel, method: str) -> Panel:
     width = (band.columns["upper"] - band.columns["lower"]).max() / 2
-    return replace(band, title=f"{method}, {band.title}: ± {width:.2g}")
+    return replace(band, title=f"{method}, {band.title}: ± {float(f'{width:.2g}'):g}")
 
 
 def _sharpness(study: OwnStudy, learned: Learned) -> Result:

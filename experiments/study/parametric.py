@@ -1,8 +1,9 @@
 """The picture of `rom.reduce`: one model for all values of a problem's parameters."""
 
+import itertools
+import time
 from collections import deque
-from collections.abc import Sequence
-from functools import partial
+from collections.abc import Callable, Sequence
 
 import numpy as np
 from scipy.stats import qmc
@@ -12,7 +13,7 @@ import rom
 from rom import paper
 
 from ..arrays import Array
-from ..benchmarks import WatchedBox, best_time
+from ..benchmarks import WatchedBox
 from .claims import above
 from .panels import spread_of_orders
 from .results import LeftOut, Panel, Result
@@ -20,6 +21,7 @@ from .solved import solve_beside, start_of
 
 _INNER_VALUES = 10  # of the test set, which also has two corners
 _LARGEST_ORDER = 30
+_TIMINGS = 3  # of which the fastest counts
 
 
 def parameter_values(problem: fom.Problem, seed: int) -> dict[str, Array]:
@@ -44,8 +46,7 @@ def parametric(
     """The largest error and bound over the test set against the order, and the speed-up."""
     progress.begin("reduce")
     networks = _networks(problem, orders, seed)
-    table = parameter_values(problem, seed)
-    tests = [dict(zip(table, row, strict=True)) for row in np.transpose([*table.values()]).tolist()]
+    tests = _rows(parameter_values(problem, seed))
     progress.begin("the test set of parameters", len(tests) * problem.steps)
     trials = [_trial(problem, networks, inputs, values, progress) for values in tests]
     errors, bounds, sizes = (np.array(x) for x in zip(*trials, strict=True))
@@ -63,7 +64,7 @@ def parametric(
             panels.append(Panel("orders", what, columns, "largest relative error"))
             text = f"reduce's bound ≥ error of the {what}"
             claims.append(above(bounds[:, :, rows], errors[:, :, rows], text))
-    speed_ups = _speed_ups(problem, networks, inputs, tests[-1])
+    speed_ups = _speed_ups(problem, networks, inputs, seed)
     panels.append(Panel("orders", "speed-up", {"n": n, **speed_ups}, "full time / reduced time"))
     return Result(
         "One model for all parameters: reduce",
@@ -71,7 +72,7 @@ def parametric(
         f"any smaller one. The test input runs at {len(tests)} values of the parameters, which are "
         "in [parameters.csv](data/parameters.csv): two corners of their ranges, and a Latin "
         "hypercube. Each error is over the largest change of that output, or of any node, in the "
-        "same run, and the largest is drawn. The full model's time includes its factorization. "
+        "same run, and the largest is drawn. Times are those of a run with new parameters. "
         f"`predict` also runs a reference model of order {networks[-1].report.reference_order}, "
         "which gives the bounds.",
         panels,
@@ -123,15 +124,29 @@ def _largest_share(values: Array, sizes: Array) -> Array:
 
 
 def _speed_ups(
-    problem: fom.Problem, networks: Sequence[rom.Network], inputs: Array, values: dict[str, float]
+    problem: fom.Problem, networks: Sequence[rom.Network], inputs: Array, seed: int
 ) -> dict[str, Array]:
-    def solve() -> None:
-        box = problem.at(**values).black_box()
-        deque(paper.snapshots(box, inputs, start_of(problem)), maxlen=0)
+    """Each timed run has new parameters, so that it can reuse nothing of an earlier one."""
+    seeds = itertools.count(seed + 1)
 
-    full = best_time(solve, budget=0.1)
-    speed_ups = {}
-    for name, run in (("predict", rom.Network.predict), ("simulate", rom.Network.simulate)):
-        calls = [partial(run, network, inputs, parameters=values) for network in networks]
-        speed_ups[name] = np.array([full / best_time(call, budget=0.02) for call in calls])
-    return speed_ups
+    def seconds(run: Callable[..., object]) -> float:
+        times = []
+        for values in _rows(parameter_values(problem, next(seeds)))[-_TIMINGS:]:
+            start = time.perf_counter()
+            run(inputs, parameters=values)
+            times.append(time.perf_counter() - start)
+        return min(times)
+
+    def solve(g: Array, parameters: dict[str, float]) -> None:
+        box = problem.at(**parameters).black_box()
+        deque(paper.snapshots(box, g, start_of(problem)), maxlen=0)
+
+    full = seconds(solve)
+    return {
+        "predict": np.array([full / seconds(network.predict) for network in networks]),
+        "simulate": np.array([full / seconds(network.simulate) for network in networks]),
+    }
+
+
+def _rows(table: dict[str, Array]) -> list[dict[str, float]]:
+    return [dict(zip(table, row, strict=True)) for row in np.transpose([*table.values()]).tolist()]
